@@ -19,7 +19,7 @@ import numpy as np
 
 from tlsviewer import Project
 from tlsviewer.model.tree import Tree
-from tlsviewer.project.changes import Describe, RejectSlices
+from tlsviewer.project.history.changes import Describe, RejectSlices
 
 STAND = 5000
 CORRECTED_EVERY = 10

@@ -22,10 +22,10 @@ from scipy.spatial import cKDTree
 from tlsviewer import Progress, Project
 from tlsviewer.algorithms.matching.matcher import Match, match_stem_maps
 from tlsviewer.algorithms.matching.motion import Motion
-from tlsviewer.model.growth import FIGURES, GONE, NEW, SURVIVED
-from tlsviewer.pipeline.unregistered import unregistered_warning
-from tlsviewer.project.second_survey import match_surveys
-from tlsviewer.readers.field_list import read_field_list
+from tlsviewer.analysis.growth import FIGURES, GONE, NEW, SURVIVED
+from tlsviewer.pipeline.registration.unregistered import unregistered_warning
+from tlsviewer.project.matching.growth import match_surveys
+from tlsviewer.readers.field_lists.reading import read_field_list
 from tlsviewer.simulation.scenes import write_scene
 from tlsviewer.simulation.stem_maps import MapPair, stand_map, two_surveys
 

@@ -84,8 +84,8 @@ def answer_times(project: Path, with_run: bool) -> None:
     from PySide6.QtTest import QTest
     from PySide6.QtWidgets import QApplication
 
+    from tlsviewer.ui.actions.files import open_paths
     from tlsviewer.ui.app import new_window
-    from tlsviewer.ui.commands.files import open_paths
 
     application = QApplication([])
     window = new_window()

@@ -10,10 +10,10 @@ if TYPE_CHECKING:
     from tlsviewer.errors import Cancelled, InputError
     from tlsviewer.export import write
     from tlsviewer.model.plot import Plot
-    from tlsviewer.model.progress import Progress
     from tlsviewer.model.scan import ReadOptions
     from tlsviewer.model.settings import Settings
-    from tlsviewer.project.prism import Prism
+    from tlsviewer.progress import Progress
+    from tlsviewer.project.history.lasso import Prism
     from tlsviewer.project.project import Project
     from tlsviewer.project.settings_file import read_settings
     from tlsviewer.readers import describe
@@ -38,8 +38,8 @@ _MODULES = {
     "Cancelled": "errors",
     "InputError": "errors",
     "Plot": "model.plot",
-    "Prism": "project.prism",
-    "Progress": "model.progress",
+    "Prism": "project.history.lasso",
+    "Progress": "progress",
     "Project": "project.project",
     "ReadOptions": "model.scan",
     "Settings": "model.settings",

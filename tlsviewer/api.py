@@ -6,9 +6,9 @@ from pathlib import Path
 from tlsviewer import export
 from tlsviewer.errors import InputError
 from tlsviewer.export.options import format_names
-from tlsviewer.model.progress import Progress
 from tlsviewer.model.scan import ReadOptions
 from tlsviewer.model.settings import Settings
+from tlsviewer.progress import Progress
 from tlsviewer.project.project import AnyPath, Project, as_paths
 from tlsviewer.project.reuse import project_of
 from tlsviewer.readers import find_scans

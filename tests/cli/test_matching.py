@@ -6,7 +6,7 @@ import pytest
 from tests.surveys import FIELD_TURN, TREES
 from tlsviewer.algorithms.matching.motion import Motion
 from tlsviewer.project.project import Project
-from tlsviewer.readers.field_list import read_field_list
+from tlsviewer.readers.field_lists.reading import read_field_list
 from tlsviewer.simulation.stem_maps import stand_map
 
 STAND = stand_map(np.random.default_rng(3), "random", 600, 26)

@@ -8,7 +8,7 @@ from tlsviewer import export
 from tlsviewer.errors import Cancelled, InputError
 from tlsviewer.export import meshes
 from tlsviewer.export.staging import check_replaceable
-from tlsviewer.model.progress import Progress
+from tlsviewer.progress import Progress
 from tlsviewer.project.project import Project
 
 

@@ -4,10 +4,10 @@ import laspy
 import numpy as np
 import pytest
 
-from tlsviewer.model.progress import Progress
 from tlsviewer.model.scan import ReadOptions
 from tlsviewer.model.settings import Settings
 from tlsviewer.pipeline.run import run
+from tlsviewer.progress import Progress
 from tlsviewer.tiles.importing import import_scans
 
 

@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 
 from tlsviewer.errors import Cancelled, InputError
-from tlsviewer.model.declaration import declarations
 from tlsviewer.model.frame import Box
-from tlsviewer.model.progress import Progress
 from tlsviewer.model.scan import ReadOptions
 from tlsviewer.model.settings import Settings
-from tlsviewer.pipeline import crew, methods
+from tlsviewer.model.settings.declaration import declarations
+from tlsviewer.pipeline import registry
+from tlsviewer.pipeline.engine import executor
 from tlsviewer.pipeline.run import run, tidy
+from tlsviewer.progress import Progress
 from tlsviewer.tiles.importing import import_scans
 
 SMALL_TILES = Settings().changed({"work.tile": 8.0})
@@ -86,12 +87,12 @@ def test_a_run_can_be_limited_to_an_area(store, usual, tmp_path):
 def test_every_choice_of_a_stage_is_in_its_table():
     choices = {d.key: set(d.choices) - {"method", "segmented"} for d in declarations(Settings)}
     tables = {
-        "method": methods.METHODS,
-        "stages.terrain": methods.TERRAIN_FILTERS,
-        "stages.detector": methods.DETECTORS,
-        "stages.tracer": methods.TRACERS,
-        "stages.fitter": methods.FITTERS,
-        "stages.crowns": methods.CROWN_RULES,
+        "method": registry.METHODS,
+        "stages.terrain": registry.TERRAIN_FILTERS,
+        "stages.detector": registry.DETECTORS,
+        "stages.tracer": registry.TRACERS,
+        "stages.fitter": registry.FITTERS,
+        "stages.crowns": registry.CROWN_RULES,
     }
     assert {key: choices[key] for key in tables} == {key: set(names) for key, names in tables.items()}
 
@@ -125,7 +126,7 @@ def test_a_cluster_gives_the_same_trees_though_a_worker_is_killed(store, usual, 
 
 def test_a_scheduler_that_does_not_answer_is_named(store, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(crew, "_CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(executor, "_CONNECT_SECONDS", 0.5)
     address = free_address()
     with pytest.raises(InputError, match=f"No Dask scheduler answers at {address}"):
         run(store, Settings(), tmp_path, Progress(), scheduler=address)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import tlsviewer
-from tlsviewer.project.changes import CHANGES
+from tlsviewer.project.history.changes import CHANGES
 
 FOLDER = Path(__file__).with_name("format_1")
 EXPECTED = json.loads((FOLDER / "expected.json").read_text("utf-8"))

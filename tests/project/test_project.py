@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tlsviewer import Cancelled, InputError, Progress, Project, ReadOptions
-from tlsviewer.project.database import FILE_NAME, FORMAT
+from tlsviewer.project.storage.database import FILE_NAME, FORMAT
 
 
 def contents(folder):
@@ -14,7 +14,7 @@ def contents(folder):
 
 
 def test_opening_measures_nothing_and_after_a_crash_only_what_was_edited_since(project, planted, monkeypatch, tmp_path):
-    from tlsviewer.pipeline import measuring
+    from tlsviewer.pipeline import figures
 
     project.set_circle(planted[1], 1.3, diameter=0.2)
     project.close()
@@ -23,8 +23,8 @@ def test_opening_measures_nothing_and_after_a_crash_only_what_was_edited_since(p
         for diameter in (0.3, 0.31, 0.33):
             project.set_circle(planted[0], 1.3, diameter=diameter)
         crashed = shutil.copytree(project.path, tmp_path / "crashed.tlsproj", ignore=shutil.ignore_patterns("lock"))
-    measured, measure = [], measuring.measure
-    monkeypatch.setattr(measuring, "measure", lambda tree, *rest: measured.append(tree.number) or measure(tree, *rest))
+    measured, measure = [], figures.measure
+    monkeypatch.setattr(figures, "measure", lambda tree, *rest: measured.append(tree.number) or measure(tree, *rest))
     for path, expected in ((project.path / FILE_NAME, []), (crashed, planted[:1])):
         with Project.open(path) as reopened:
             assert measured == expected

@@ -6,8 +6,8 @@ import pytest
 
 from tlsviewer.errors import Cancelled, InputError
 from tlsviewer.model.frame import Box
-from tlsviewer.model.progress import Progress
 from tlsviewer.model.scan import ReadOptions
+from tlsviewer.progress import Progress
 from tlsviewer.tiles import checks, writer
 from tlsviewer.tiles.importing import import_scans, rebuild
 from tlsviewer.tiles.store import EVERYWHERE, PointStore

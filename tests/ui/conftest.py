@@ -15,8 +15,8 @@ from PySide6.QtWidgets import QApplication, QInputDialog
 
 from tlsviewer import export
 from tlsviewer.ui import preferences
+from tlsviewer.ui.actions.files import open_project
 from tlsviewer.ui.app import new_window
-from tlsviewer.ui.commands.files import open_project
 
 LEFT, NO_KEY = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 PATIENCE_MS = 180_000  # the first run compiles the kernels

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from PySide6.QtGui import QColor
 
-from tlsviewer.pipeline.methods import FITTERS
+from tlsviewer.pipeline.registry import FITTERS
 from tlsviewer.ui import colouring, theme
-from tlsviewer.ui.commands.slices import FITTER_TITLES
+from tlsviewer.ui.actions.slices import FITTER_TITLES
 
 
 def colour_at(chart, xy):

@@ -12,9 +12,9 @@ from PySide6.QtWidgets import QApplication, QDockWidget, QFileDialog, QMessageBo
 
 from tlsviewer.project.project import Project
 from tlsviewer.ui import preferences
-from tlsviewer.ui.actions import MENUS
+from tlsviewer.ui.actions import files
+from tlsviewer.ui.actions.table import MENUS
 from tlsviewer.ui.app import new_window
-from tlsviewer.ui.commands import files
 
 
 def drop(analyst, *paths):

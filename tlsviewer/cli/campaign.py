@@ -17,8 +17,8 @@ from tlsviewer.errors import Cancelled, InputError, writing
 from tlsviewer.export import write
 from tlsviewer.export.options import FORMATS, ExportOptions
 from tlsviewer.export.staging import publish, staging
-from tlsviewer.model.progress import Progress
 from tlsviewer.model.settings import Settings
+from tlsviewer.progress import Progress
 
 COMBINED = ("trees.csv", "stand.csv")
 EXPORTED = "exported.json"  # in a plot's project: what its files were last written from

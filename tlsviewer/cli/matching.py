@@ -12,14 +12,14 @@ from tlsviewer.cli.inspecting import print_table
 from tlsviewer.cli.measuring import counted, written
 from tlsviewer.cli.options import PATH, Command
 from tlsviewer.cli.terminal import reporting, say
-from tlsviewer.model.progress import Progress
 from tlsviewer.model.scan import Vector
+from tlsviewer.progress import Progress
 
 if TYPE_CHECKING:
+    from tlsviewer.analysis.comparison import Comparison
     from tlsviewer.export.comparison import Worded
-    from tlsviewer.model.comparison import Comparison
-    from tlsviewer.project.field_fit import Counting
-    from tlsviewer.readers.field_list_table import ListOptions
+    from tlsviewer.project.matching.field_fit import Counting
+    from tlsviewer.readers.field_lists.table import ListOptions
 
 LIST_OPTIONS: dict[str, dict[str, Any]] = {
     "sheet": {"metavar": "NAME", "help": "The sheet of a workbook."},
@@ -46,7 +46,7 @@ def _list_options(flag: str = "--") -> Callable[[Command], Command]:
 
 
 def _chosen(values: dict[str, Any], flag: str = "--") -> "ListOptions":
-    from tlsviewer.readers.field_list_table import ListOptions
+    from tlsviewer.readers.field_lists.table import ListOptions
 
     chosen = {name.replace("-", "_"): values[(flag[2:] + name).replace("-", "_")] for name in LIST_OPTIONS}
     pairs = [part.partition("=") for part in (chosen.pop("columns") or "").split(",") if part.strip()]
@@ -92,7 +92,7 @@ def compare(trees: Path, field: Path, as_json: bool, out: Path | None, **options
     how to read FIELD; as --trees-sheet, --trees-units and so on, they say how to read a table of TREES.
     """
     from tlsviewer.export import comparison as worded
-    from tlsviewer.project.field_fit import Counting, fit_table, table_comparison
+    from tlsviewer.project.matching.field_fit import Counting, fit_table, table_comparison
 
     counting = Counting(options["rule"], options["least_dbh"], options["radius"])
     with reporting() as progress:
@@ -120,7 +120,7 @@ def compare(trees: Path, field: Path, as_json: bool, out: Path | None, **options
 def _compare_project(
     path: Path, listed: Path, counting: "Counting", options: dict[str, Any], progress: Progress
 ) -> "Comparison":
-    from tlsviewer.project import field
+    from tlsviewer.project.matching import field
     from tlsviewer.project.project import Project
 
     keep = options["keep"] or options["copy"]
@@ -146,10 +146,16 @@ def _compare_project(
 @click.option("--carry", multiple=True, type=click.Choice(["numbers", "species"]), help="Carry this over to LATER.")
 def growth(earlier: Path, later: Path, as_json: bool, out: Path | None, keep: bool, carry: tuple[str, ...]) -> None:
     """Match the projects EARLIER and LATER: each tree's growth, the trees that are gone and those that are new."""
+    from tlsviewer.analysis.comparison import plain_json
+    from tlsviewer.analysis.growth import GONE, NEW, SURVIVED, Growth
     from tlsviewer.export import comparison as worded
-    from tlsviewer.model.comparison import plain_json
-    from tlsviewer.model.growth import GONE, NEW, SURVIVED, Growth
-    from tlsviewer.project import second_survey
+    from tlsviewer.project.matching.growth import (
+        carry_numbers,
+        carry_species,
+        keep_earlier_survey,
+        match_surveys,
+        survey_of,
+    )
     from tlsviewer.project.project import Project
 
     with (
@@ -157,18 +163,18 @@ def growth(earlier: Path, later: Path, as_json: bool, out: Path | None, keep: bo
         Project.open(later, read_only=not (keep or carry)) as project,
         reporting() as progress,
     ):
-        found, doubt = second_survey.match_surveys(before, project, progress)
+        found, doubt = match_surveys(before, project, progress)
         if doubt:
             say(f"This match is not to be trusted: {doubt}." + " The project is left as it was." * bool(keep or carry))
         else:
             if keep:
-                second_survey.keep_earlier_survey(project, found)
+                keep_earlier_survey(project, found)
             if "species" in carry:
-                say(f"Carried species or tags to {counted(second_survey.carry_species(project, found), 'tree')}.")
+                say(f"Carried species or tags to {counted(carry_species(project, found), 'tree')}.")
             if "numbers" in carry:
-                second_survey.carry_numbers(project, found)
+                carry_numbers(project, found)
                 say("The survivors have their earlier numbers.")
-            found = Growth(found.earlier, second_survey.survey_of(project), found.motion, found.sd)
+            found = Growth(found.earlier, survey_of(project), found.motion, found.sd)
     if out:
         say(written(out, worded.write_csv(worded.growth_table(found, project.frame), out / "growth.csv")))
     if not as_json:
@@ -199,7 +205,16 @@ def georeference(path: Path, points: tuple[str, ...], stems: tuple[str, ...], **
     from dataclasses import replace
 
     from tlsviewer.export.comparison import georeference_sentences, residuals_table
-    from tlsviewer.project import field, georeferencing
+    from tlsviewer.project.matching import field
+    from tlsviewer.project.matching.georeference import (
+        ControlPoint,
+        converted,
+        field_points,
+        georeference,
+        map_frame,
+        place_project,
+        tree_point,
+    )
     from tlsviewer.project.project import Project
 
     if not (points or stems or options["field"]):
@@ -209,11 +224,11 @@ def georeference(path: Path, points: tuple[str, ...], stems: tuple[str, ...], **
     if not all(number.isdecimal() for number, _ in trees):
         raise click.UsageError("--tree takes a tree's number and its map coordinates, such as 17=451203.4,6730398.1.")
     with Project.open(path, read_only=options["dry_run"]) as project, reporting() as progress:
-        target = georeferencing.map_frame(project, options["crs"])
-        control = [georeferencing.tree_point(project, int(number), world) for number, world in trees]
+        target = map_frame(project, options["crs"])
+        control = [tree_point(project, int(number), world) for number, world in trees]
         for count, (own, world) in enumerate(given, 1):
-            local = georeferencing.converted(project.frame.to_local, own)
-            control.append(georeferencing.ControlPoint(f"Point {count}", local, world))
+            local = converted(project.frame.to_local, own)
+            control.append(ControlPoint(f"Point {count}", local, world))
         if options["field"]:
             chosen = _chosen(options)
             chosen = replace(chosen, units=chosen.units or target.units) if options["crs"] else chosen
@@ -222,10 +237,10 @@ def georeference(path: Path, points: tuple[str, ...], stems: tuple[str, ...], **
                 progress.note(f"{fit.field.name}: {note}")
             comparison = field.project_comparison(project, fit)
             assert comparison is not None
-            control += georeferencing.field_points(comparison, target)
-        placed = georeferencing.georeference(project, control, options["crs"], options["scale"])
+            control += field_points(comparison, target)
+        placed = georeference(project, control, options["crs"], options["scale"])
         if not options["dry_run"]:
-            georeferencing.place_project(project, placed)
+            place_project(project, placed)
     click.echo("\n".join(georeference_sentences(placed)))
     _print(residuals_table(placed))
 

@@ -10,9 +10,9 @@ from tlsviewer.cli.options import PATH, Choices, out_option, reading_options, ru
 from tlsviewer.cli.plot import PlotChoices, plot_options, trees_option
 from tlsviewer.cli.terminal import reporting, say
 from tlsviewer.export import write
-from tlsviewer.model.declaration import declarations
-from tlsviewer.model.progress import Progress
 from tlsviewer.model.settings import Settings
+from tlsviewer.model.settings.declaration import declarations
+from tlsviewer.progress import Progress
 
 if TYPE_CHECKING:
     from tlsviewer.project.project import Project
@@ -77,7 +77,7 @@ def measure(project: "Project", settings: Settings, choices: Choices, progress: 
             if before != settings.value(declared.key) == declared.default:
                 progress.note(f'"{declared.label}" ({declared.key}) was {before}, and is the default in this run.')
     if choices.align:
-        from tlsviewer.project.registration import align_project
+        from tlsviewer.project.matching.registration import align_project
 
         align_project(project, progress, settings, choices.workers)
     project.run(progress, settings=settings, workers=choices.workers, scheduler=choices.scheduler)

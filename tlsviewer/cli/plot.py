@@ -13,7 +13,7 @@ import click
 from tlsviewer.cli.inspecting import print_table
 from tlsviewer.cli.options import PATH, Command
 from tlsviewer.cli.terminal import reporting, say
-from tlsviewer.model.progress import Progress
+from tlsviewer.progress import Progress
 
 if TYPE_CHECKING:
     from tlsviewer.model.boundary import Boundary
@@ -119,7 +119,7 @@ class PlotChoices:
 
     def apply(self, project: "Project", progress: Progress) -> None:
         """As one edit, or as none if nothing changes."""
-        from tlsviewer.project import placing
+        from tlsviewer.project.edits.plot import estimated_scanner, typed_scanner
 
         plot = project.plot
         plain = {name: getattr(self, name) for name in ("name", "date", "operator", "carbon_share")}
@@ -133,13 +133,13 @@ class PlotChoices:
         if self.density:
             changes["densities"] = {} if self.density == NONE else {**plot.densities, **self.density}
         if self.scanner == "estimate":
-            changes["scanner"] = placing.estimated_scanner(project, progress)
+            changes["scanner"] = estimated_scanner(project, progress)
         elif self.scanner:
-            changes["scanner"] = None if self.scanner == NONE else placing.typed_scanner(project, *self.scanner)
+            changes["scanner"] = None if self.scanner == NONE else typed_scanner(project, *self.scanner)
         project.set_plot(replace(plot, **changes))
 
     def _boundary(self, project: "Project", progress: Progress) -> "Boundary | None":
-        from tlsviewer.project.placing import boundary_from_file, typed_boundary
+        from tlsviewer.project.edits.plot import boundary_from_file, typed_boundary
 
         for shape in ("circle", "rectangle", "polygon"):
             if (numbers := getattr(self, shape)) is not None:

@@ -15,7 +15,7 @@ from typing import Any
 import click
 
 from tlsviewer.errors import InputError
-from tlsviewer.model.progress import Progress
+from tlsviewer.progress import Progress
 
 LINE_SECONDS = 10.0  # between two lines on one stage, where the output is a log and not a terminal
 _TABLE = re.compile(r"\w+\.csv$")  # each takes a moment, and a line for each would bury the notes

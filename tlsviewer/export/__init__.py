@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from tlsviewer.errors import writing
 from tlsviewer.export.options import FORMATS, SIDE_VIEWS, TREE_CLOUDS, ExportOptions, Format, format_names
 from tlsviewer.export.staging import check_replaceable, publish, staging
-from tlsviewer.model.progress import Progress
+from tlsviewer.progress import Progress
 
 if TYPE_CHECKING:
     from tlsviewer.project.project import Project
@@ -33,7 +33,7 @@ def write(
     Either every file is written, or the folder stays as it was.
     """
     from tlsviewer.export.results import Results
-    from tlsviewer.pipeline.methods import wants_side_views
+    from tlsviewer.pipeline.registry import wants_side_views
 
     folder, progress = Path(folder), progress or Progress()
     chosen = [FORMATS[name] for name in format_names(formats)]

@@ -10,7 +10,7 @@ from tlsviewer.export.laz_encoder import CHUNK_POINTS
 from tlsviewer.export.laz_file import LazWriter
 from tlsviewer.export.point_records import PointRecords, in_chunks, with_records
 from tlsviewer.export.results import Results
-from tlsviewer.model.progress import Progress
+from tlsviewer.progress import Progress
 
 
 def write(results: Results, folder: Path, progress: Progress) -> None:

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from tlsviewer.algorithms.matching.accuracy import Errors, errors
+from tlsviewer.analysis.comparison import Comparison, Group
+from tlsviewer.analysis.growth import GONE, NEW, ONLY_EARLIER, ONLY_LATER, SURVIVED, Growth
 from tlsviewer.errors import writing
 from tlsviewer.export.options import ExportOptions
 from tlsviewer.export.staging import publish, staging
 from tlsviewer.export.table import Table, text_column
 from tlsviewer.export.wording import MISSING, number, quantity, symbol
-from tlsviewer.model.comparison import Comparison, Group
 from tlsviewer.model.frame import Frame
-from tlsviewer.model.growth import GONE, NEW, ONLY_EARLIER, ONLY_LATER, SURVIVED, Growth
-from tlsviewer.model.progress import Progress
+from tlsviewer.progress import Progress
 
 if TYPE_CHECKING:
-    from tlsviewer.project.georeferencing import Georeference
+    from tlsviewer.project.matching.georeference import Georeference
 
 BREAKDOWNS = {
     "dbh_class": "DBH class",

@@ -3,25 +3,25 @@
 import numpy as np
 from markupsafe import Markup
 
+from tlsviewer.analysis.comparison import Comparison
+from tlsviewer.analysis.growth import GONE, NEW, SURVIVED, Growth
 from tlsviewer.export import comparison as worded
 from tlsviewer.export.chart import Chart, from_zero
-from tlsviewer.export.report import Section
+from tlsviewer.export.report import Chapter
 from tlsviewer.export.report_charts import CHART_SIZE
 from tlsviewer.export.results import Results
 from tlsviewer.export.table import unit_of
 from tlsviewer.export.wording import symbol
 from tlsviewer.model.boundary import rings
-from tlsviewer.model.comparison import Comparison
-from tlsviewer.model.growth import GONE, NEW, SURVIVED, Growth
-from tlsviewer.project.field import map_motion, project_comparison
-from tlsviewer.project.second_survey import project_growth
+from tlsviewer.project.matching.field import map_motion, project_comparison
+from tlsviewer.project.matching.growth import project_growth
 
 MAP_SIZE = 320  # px
 MOST_GROWTH_ROWS = 500  # the rest are in growth.csv
 GREEN, BLUE, ORANGE, GREY = "point c0", "point c1", "point c2", "point unnamed"
 
 
-def field_section(results: Results) -> Section | None:
+def field_section(results: Results) -> Chapter | None:
     comparison, imperial = project_comparison(results.project), results.options.imperial
     if comparison is None:
         return None
@@ -35,10 +35,10 @@ def field_section(results: Results) -> Section | None:
     remarks = comparison.remarks
     paragraphs = [*remarks[: bool(comparison.doubt)], " ".join(sentences), " ".join(remarks[bool(comparison.doubt) :])]
     tables = [worded.errors_table(comparison, imperial), *worded.breakdown_tables(comparison, imperial)]
-    return Section("Field comparison", paragraphs, charts, [table for table in tables if table.rows])
+    return Chapter("Field comparison", paragraphs, charts, [table for table in tables if table.rows])
 
 
-def growth_section(results: Results) -> Section | None:
+def growth_section(results: Results) -> Chapter | None:
     growth, imperial = project_growth(results.project), results.options.imperial
     if growth is None:
         return None
@@ -51,7 +51,7 @@ def growth_section(results: Results) -> Section | None:
     paragraphs = [" ".join(worded.growth_sentences(growth, imperial))]
     if len(table.rows) > MOST_GROWTH_ROWS:
         paragraphs.append(f"The table has the first {MOST_GROWTH_ROWS} of {len(table.rows):,} trees.")
-    return Section("Growth", paragraphs, charts, [(table.headings, table.rows[:MOST_GROWTH_ROWS])])
+    return Chapter("Growth", paragraphs, charts, [(table.headings, table.rows[:MOST_GROWTH_ROWS])])
 
 
 def _plan(local: np.ndarray, results: Results, title: str) -> tuple[Chart, np.ndarray]:

@@ -8,7 +8,7 @@ from tlsviewer.export.results import Results
 from tlsviewer.export.table import Table
 from tlsviewer.export.tables import all_tables
 from tlsviewer.export.wording import as_text
-from tlsviewer.model.progress import Progress
+from tlsviewer.progress import Progress
 
 
 def write(results: Results, folder: Path, progress: Progress) -> None:

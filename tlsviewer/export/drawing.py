@@ -12,8 +12,8 @@ from tlsviewer.export.plan import crown_polygons, plot_polygons
 from tlsviewer.export.results import Results
 from tlsviewer.export.table import unit_of
 from tlsviewer.model.boundary import rings
-from tlsviewer.model.progress import Progress
 from tlsviewer.model.scan import METRES_PER_UNIT
+from tlsviewer.progress import Progress
 
 # With their colours in AutoCAD's index.
 LAYERS = {

@@ -15,7 +15,7 @@ from tlsviewer.export.plan import crown_polygons, in_world, plot_polygons
 from tlsviewer.export.results import Results
 from tlsviewer.export.table import Table, text_column
 from tlsviewer.export.tables import description, trees_table
-from tlsviewer.model.progress import Progress
+from tlsviewer.progress import Progress
 
 CROWN_COLUMNS = ("tree_id", "dbh_", "height_", "crown_", "species", "counted")  # beginnings of the trees' columns
 

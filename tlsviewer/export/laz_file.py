@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import lazrs
 import numpy as np
 
+from tlsviewer.cores import usable_cores
 from tlsviewer.export.laz_encoder import Encoder
 from tlsviewer.export.results import PROGRAM
-from tlsviewer.model.cores import usable_cores
 
 EXTRA_BYTES = 8
 # Each takes about 25 MB, and beyond this many the disk and the one thread that reads the tiles set the pace.

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from tlsviewer.export.results import PROGRAM, Results
-from tlsviewer.model.progress import Progress
 from tlsviewer.model.slices import new_slices, plane_axes
 from tlsviewer.model.tree import Tree
+from tlsviewer.progress import Progress
 
 SIDES = 24
 MEASURED, EXTRAPOLATED = (150, 108, 70), (200, 200, 200)

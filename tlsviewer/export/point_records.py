@@ -12,8 +12,8 @@ from tlsviewer.algorithms.cells import REACH
 from tlsviewer.export.laz_encoder import CHUNK_POINTS
 from tlsviewer.export.laz_file import Layout
 from tlsviewer.export.results import Results
-from tlsviewer.model.progress import Progress
 from tlsviewer.model.scan import METRES_PER_UNIT, Points
+from tlsviewer.progress import Progress
 
 COLUMNS = ("scan", "time", "intensity", "rgb", "returns")
 NOISE, GROUND, LOW_VEGETATION, MEDIUM_VEGETATION, HIGH_VEGETATION = 7, 2, 3, 4, 5  # ASPRS classes

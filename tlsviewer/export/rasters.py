@@ -10,9 +10,9 @@ import tifffile
 from scipy import ndimage
 
 from tlsviewer.export.results import PROGRAM, Results
-from tlsviewer.model.progress import Progress
 from tlsviewer.model.scan import METRES_PER_UNIT
-from tlsviewer.readers import geokeys
+from tlsviewer.progress import Progress
+from tlsviewer.readers.clouds import geokeys
 from tlsviewer.readers.crs import crs_parts, parse_crs
 
 NO_DATA = -9999.0

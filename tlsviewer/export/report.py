@@ -13,10 +13,10 @@ from markupsafe import Markup
 from tlsviewer.export import report_charts as charts
 from tlsviewer.export.results import PROGRAM, Results
 from tlsviewer.export.wording import area_sentences, number, quantity, setting_text, stand_lines
-from tlsviewer.model.declaration import declarations
-from tlsviewer.model.progress import Progress
 from tlsviewer.model.settings import Settings
+from tlsviewer.model.settings.declaration import declarations
 from tlsviewer.model.tree import Tree
+from tlsviewer.progress import Progress
 
 HEADLINES = ("Stems", "Basal area", "Volume", "Quadratic mean DBH", "Dominant height")
 # Shared among the slices, so that a stand's report still opens in a browser.
@@ -25,7 +25,7 @@ POINTS_PER_SLICE = (150, 1_200)
 
 
 @dataclass(frozen=True)
-class Section:
+class Chapter:
     """A further part of the report. All its text is escaped."""
 
     title: str
@@ -34,7 +34,7 @@ class Section:
     tables: Sequence[tuple[Sequence[str], Sequence[Sequence[str]]]] = ()  # headings and rows
 
 
-def _further_sections() -> list[Callable[[Results], Section | None]]:
+def _further_sections() -> list[Callable[[Results], Chapter | None]]:
     """They follow the stem map. Each gives None where the project has nothing for it."""
     from tlsviewer.export.comparison_report import field_section, growth_section
 

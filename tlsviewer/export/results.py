@@ -2,9 +2,9 @@
 
 from functools import cached_property
 
+from tlsviewer.analysis.stand import Stand, stand_of
 from tlsviewer.errors import InputError
 from tlsviewer.export.options import ExportOptions
-from tlsviewer.model.stand import Stand, stand_of
 from tlsviewer.project.project import Project
 from tlsviewer.version import __version__
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from tlsviewer.export.options import SIDE_VIEWS
 from tlsviewer.export.results import Results
-from tlsviewer.model.progress import Progress
 from tlsviewer.model.slices import Status
+from tlsviewer.model.stem_geometry import long_axis
 from tlsviewer.model.tree import Tree
-from tlsviewer.pipeline.crowning import long_axis
+from tlsviewer.progress import Progress
 
 PIXEL = (0.01, 0.025)  # m across and up: at one scale, a stem would be a hairline
 MARGIN = 0.5  # m beyond the bark

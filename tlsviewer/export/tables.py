@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from tlsviewer.analysis.stand import CLASS_WIDTH, merchantable_volume
 from tlsviewer.export.results import PROGRAM, Results
 from tlsviewer.export.table import Table, text_column, unit_of
 from tlsviewer.export.wording import ALL_SPECIES, NO_SPECIES, STAND_FIGURES, setting_text, species_rows
-from tlsviewer.model.declaration import declarations
 from tlsviewer.model.settings import Settings
+from tlsviewer.model.settings.declaration import declarations
 from tlsviewer.model.slices import Reason, Status, centres, new_slices, rim_share
-from tlsviewer.model.stand import CLASS_WIDTH, merchantable_volume
 from tlsviewer.model.tree import Tree
 
 IMPERIAL_CLASS_WIDTH = 0.0508  # m: the usual two-inch classes

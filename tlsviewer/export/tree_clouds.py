@@ -12,7 +12,7 @@ from tlsviewer.export.laz_file import LazWriter
 from tlsviewer.export.options import TREE_CLOUDS
 from tlsviewer.export.point_records import PointRecords, with_records
 from tlsviewer.export.results import Results
-from tlsviewer.model.progress import Progress
+from tlsviewer.progress import Progress
 
 
 def write(results: Results, folder: Path, progress: Progress) -> None:

@@ -4,10 +4,10 @@ import re
 from math import isnan
 from typing import NamedTuple
 
+from tlsviewer.analysis.stand import Figures, Stand
 from tlsviewer.export.table import unit_of
-from tlsviewer.model.declaration import Declared
 from tlsviewer.model.settings import Settings
-from tlsviewer.model.stand import Figures, Stand
+from tlsviewer.model.settings.declaration import Declared
 
 ALL_SPECIES, NO_SPECIES = "(all)", "(no species)"
 MISSING = "–"

@@ -13,7 +13,7 @@ from openpyxl.utils import get_column_letter
 from tlsviewer.export.results import PROGRAM, Results
 from tlsviewer.export.table import Table
 from tlsviewer.export.tables import about_table, all_tables, edits_table
-from tlsviewer.model.progress import Progress
+from tlsviewer.progress import Progress
 
 SHEET_ROWS = 1_048_576 - 1  # Excel's limit, less the header; a longer table goes on in a further sheet
 WIDEST_COLUMN = 60  # characters

@@ -14,20 +14,27 @@ from tlsviewer.algorithms.kernel import is_compiled
 from tlsviewer.algorithms.stems.shifts import disagreement, reconcile
 from tlsviewer.algorithms.stems.tracking import track
 from tlsviewer.algorithms.terrain.raster import Terrain
-from tlsviewer.model.declaration import declarations
 from tlsviewer.model.frame import Box
 from tlsviewer.model.inventory import Inventory
-from tlsviewer.model.progress import Progress
 from tlsviewer.model.settings import Settings
+from tlsviewer.model.settings.declaration import declarations
+from tlsviewer.model.stem_geometry import axis_at
 from tlsviewer.model.tree import Crown, Stem, Tree
-from tlsviewer.pipeline import crowning, diagnosis, following, ground, segmented, stages, tasks, tracing, views
-from tlsviewer.pipeline.crew import Arrays, Crew, cache_key, gathered, hire, load, save
-from tlsviewer.pipeline.measuring import overlap_doubts
-from tlsviewer.pipeline.methods import DETECTORS, method_of, stage_names
+from tlsviewer.pipeline import diagnosis, point_groups, segmented, stages
+from tlsviewer.pipeline.calibration import survey
+from tlsviewer.pipeline.default import terrain, tracer
+from tlsviewer.pipeline.default.crown import buffer_for, stand_calibration, with_measured_heights
+from tlsviewer.pipeline.duplicates import apart_from_saplings, without_doubles
+from tlsviewer.pipeline.engine import tasks
+from tlsviewer.pipeline.engine.cache import Arrays, cache_key, gathered, load, save
+from tlsviewer.pipeline.engine.executor import TaskRunner, open_executor
+from tlsviewer.pipeline.engine.stem_arrays import unpack
+from tlsviewer.pipeline.engine.tiling import Tiling
+from tlsviewer.pipeline.figures import overlap_doubts
 from tlsviewer.pipeline.published import areas
+from tlsviewer.pipeline.registry import DETECTORS, method_of, stage_names
 from tlsviewer.pipeline.stages import Findings, Site
-from tlsviewer.pipeline.stem_lists import apart_from_saplings, axis_at, unpack, without_doubles
-from tlsviewer.pipeline.tiling import Tiling
+from tlsviewer.progress import Progress
 from tlsviewer.tiles.store import PointStore
 
 _STEMS_PER_TASK = 12
@@ -50,8 +57,8 @@ def run(
     """Measure the trees. What is finished stays in `work_folder`, so a second call redoes only what has changed."""
     if not is_compiled(track):
         progress.note("Compiling for this computer. This first run takes about a minute longer than later ones.")
-    with hire(progress, workers, scheduler) as crew:
-        return _Run(Site(store, settings, method_of(settings)), Path(work_folder), crew, area).inventory()
+    with open_executor(progress, workers, scheduler) as runner:
+        return _Run(Site(store, settings, method_of(settings)), Path(work_folder), runner, area).inventory()
 
 
 def tidy(work_folder: Path, inventory: Inventory) -> None:
@@ -65,8 +72,8 @@ def tidy(work_folder: Path, inventory: Inventory) -> None:
 
 
 class _Run:
-    def __init__(self, site: Site, folder: Path, crew: Crew, area: Box | None) -> None:
-        self.site, self.folder, self.crew, self.area = site, folder, crew, area
+    def __init__(self, site: Site, folder: Path, runner: TaskRunner, area: Box | None) -> None:
+        self.site, self.folder, self.runner, self.area = site, folder, runner, area
         self.names = stage_names(site.settings)
         self.key = cache_key(site.store.key, area)
         self.folders: list[str] = []
@@ -75,7 +82,7 @@ class _Run:
 
     def inventory(self) -> Inventory:
         store, settings = self.site.store, self.site.settings
-        sample = self.crew.once("Checking the cloud", diagnosis.sample_of, store)
+        sample = self.runner.once("Checking the cloud", diagnosis.sample_of, store)
         tiling = Tiling.of(store, self.area)
         if units := diagnosis.wrong_units(sample):
             return Inventory((), self.site.terrain, settings, notes=(units,))
@@ -84,14 +91,14 @@ class _Run:
             return Inventory(
                 (), self.site.terrain, settings, notes=(diagnosis.no_stems(settings, min(density, 3), 0, 0, 0),)
             )
-        if axis := self.crew.once("Checking the cloud", diagnosis.wrong_axis, sample):
+        if axis := self.runner.once("Checking the cloud", diagnosis.wrong_axis, sample):
             self.notes.append(axis)
 
         self._timed("terrain", self._find_ground, tiling)
         findings = self._timed("detection", self._find_stems, tiling)
         self._timed("calibration", self._calibrate, findings.candidates)
         stems = self._timed("stems", self._trace, tiling, findings.candidates)
-        stems, saplings = (stems, []) if self.names[1] == "segmented" else apart_from_saplings(stems, settings)
+        stems, saplings = (stems, []) if self.names.detector == "segmented" else apart_from_saplings(stems, settings)
         crowns = self._timed("crowns", self._grow_crowns, tiling, stems, saplings) if stems else {}
         trees = self._timed("figures", self._measure, stems, crowns)
         self.notes += diagnosis.perhaps_feet(store.frame, [tree.height for tree in trees])
@@ -126,7 +133,7 @@ class _Run:
         self.folders.append(f"{stage}-{self.key}")
 
     def _each(self, stage: str, task: Callable[[Site, Any], Arrays], items: Sequence[tuple[str, Any]]) -> list[Path]:
-        return self.crew.each(stage, task, self.site, items, self.folder / self.folders[-1])
+        return self.runner.each(stage, task, self.site, items, self.folder / self.folders[-1])
 
     def _find_ground(self, tiling: Tiling) -> None:
         settings, stage = self.site.settings, "Finding the ground"
@@ -150,7 +157,7 @@ class _Run:
         detector, stage = self.site.method.detector, "Finding stems"
         self._begin("detection", self.names[1:2], ("detection", *detector.reads))
         if detector is not DETECTORS["default"]:  # the others do not measure the noise, yet scale with it
-            noise = self.crew.once(stage, areas.cloud_noise, self.site, tiling)
+            noise = self.runner.once(stage, areas.cloud_noise, self.site, tiling)
             self.site = replace(self.site, calibration=replace(self.site.calibration, noise=noise))
         tiles = tiling.patches(detector.tile_size) if detector.tile_size else tiling.tiles(self.site.settings.work.tile)
         files = self._each(stage, tasks.findings_in, tiles)
@@ -164,7 +171,7 @@ class _Run:
         stage = "Comparing the scans"
         ranked = candidates[np.argsort(-candidates[:, stages.SCORE], kind="stable")]
         cloud = replace(
-            self.site.calibration, view_seconds=self.crew.once(stage, views.view_seconds, self.site, ranked)
+            self.site.calibration, view_seconds=self.runner.once(stage, point_groups.view_seconds, self.site, ranked)
         )
         ranked = ranked[np.isfinite(ranked[:, [stages.RADIUS, stages.NOISE]]).all(axis=1)]
         clear = ranked[: max(np.count_nonzero(ranked[:, stages.SCORE] >= _SURVEYED_SCORE), 3)]
@@ -177,7 +184,7 @@ class _Run:
         # that a second round would take in their noise.
         for again in ("", "again "):
             batches = [(again + name, batch) for name, batch in _batches(clear, _STEMS_PER_TASK // 2)]
-            files = self._each(stage, following.survey, batches)
+            files = self._each(stage, survey, batches)
             noises, sways = gathered(files, "noises"), gathered(files, "sways")
             noise = float(np.median(noises)) if len(noises) else self.site.calibration.noise
             cloud = replace(cloud, noise=noise, sway=float(np.median(sways)) if len(sways) else 0.03)
@@ -197,15 +204,15 @@ class _Run:
         if files and (failures := int(gathered(files, "failures").sum())):
             self.notes.append(f"{failures} possible stems could not be traced; look for them among the missed trees.")
         stems = unpack(map(load, files))
-        stems = self.crew.once(stage, without_doubles, stems, settings.measuring.breast_height)
-        if ground.is_section(self.site):
-            stems = self.crew.once(stage, tracing.lone_section, self.site, stems)
+        stems = self.runner.once(stage, without_doubles, stems, settings.measuring.breast_height)
+        if terrain.is_section(self.site):
+            stems = self.runner.once(stage, tracer.lone_section, self.site, stems)
         if method.tracer.finish:
-            stems = self.crew.once(stage, method.tracer.finish, self.site, stems)
-        if self.names[1] == "segmented":
+            stems = self.runner.once(stage, method.tracer.finish, self.site, stems)
+        if self.names.detector == "segmented":
             feet = gathered(self._each(stage, segmented.feet_in, tiling.tiles(settings.work.tile)), "feet")
-            stems = self.crew.once(stage, segmented.adopt, self.site, stems, feet)
-        cloud = self.crew.once(stage, crowning.stand_calibration, self.site, stems)
+            stems = self.runner.once(stage, segmented.adopt, self.site, stems, feet)
+        cloud = self.runner.once(stage, stand_calibration, self.site, stems)
         self.site = replace(self.site, calibration=cloud)
         return stems
 
@@ -215,7 +222,7 @@ class _Run:
         self._begin("labels", self.names[4:], self.site.method.crowns.reads)
         tiles = tiling.tiles(self.site.settings.work.tile)
         feet = np.array([axis_at(stem, stem.base) for stem in stems])
-        buffer = crowning.buffer_for(stems)
+        buffer = buffer_for(stems)
         boxes = np.array([box for _, box in tiles])
         # The nearest tile, since the foot of a stem that the edge cuts may lie just outside them all.
         home = np.array([np.maximum(boxes[:, :2] - foot, foot - boxes[:, 2:]).max(axis=1).argmin() for foot in feet])
@@ -233,11 +240,11 @@ class _Run:
 
     def _measure(self, stems: list[Stem], crowns: dict[int, Crown]) -> tuple[Tree, ...]:
         trees = [Tree(label, stem, crowns[label], label) for label, stem in enumerate(stems, 1)]
-        cloud = crowning.with_measured_heights(self.site.calibration, stems, [tree.crown for tree in trees])
+        cloud = with_measured_heights(self.site.calibration, stems, [tree.crown for tree in trees])
         self.site = replace(self.site, calibration=cloud)
         light = replace(self.site, terrain=Site.terrain, shifts=np.empty((0, 6)))
         calls = [(light, batch) for _, batch in _batches(trees, _TREES_PER_TASK)]
-        trees = [tree for batch in self.crew.at_once("Measuring trees", tasks.measured, calls) for tree in batch]
+        trees = [tree for batch in self.runner.at_once("Measuring trees", tasks.measured, calls) for tree in batch]
         overlaps = overlap_doubts(trees)
         return tuple(replace(t, doubts=(overlaps[t.number], *t.doubts)) if t.number in overlaps else t for t in trees)
 

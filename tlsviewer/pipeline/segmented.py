@@ -8,11 +8,11 @@ import numpy as np
 from tlsviewer.model.frame import Box
 from tlsviewer.model.scan import Points
 from tlsviewer.model.slices import Status, centres, new_slices
+from tlsviewer.model.stem_geometry import axis_at, breast_height_of, radius_at
 from tlsviewer.model.tree import Stem
-from tlsviewer.pipeline import tracing
-from tlsviewer.pipeline.crew import Arrays
+from tlsviewer.pipeline.default import tracer
+from tlsviewer.pipeline.engine.cache import Arrays
 from tlsviewer.pipeline.stages import Site
-from tlsviewer.pipeline.stem_lists import axis_at, radius_at
 
 COLUMNS = ("tree", "scan")
 NUMBER = "source_tree"  # the column of trees.csv that keeps the other program's number
@@ -61,8 +61,8 @@ def adopt(site: Site, stems: Sequence[Stem], feet: np.ndarray) -> list[Stem]:
         if number not in best and own[:, 1].sum() >= _LEAST_VOXELS:
             slices = new_slices(1)
             slices["x"], slices["y"], slices["z"] = own[own[:, 4].argmin(), 2:]
-            base, uphill = tracing.footing(site.terrain, centres(slices[0]), np.zeros(2), 0.1)
-            slices["z"], slices["thickness"] = base + tracing.breast_height(site, uphill), 0.2
+            base, uphill = tracer.stem_base(site.terrain, centres(slices[0]), np.zeros(2), 0.1)
+            slices["z"], slices["thickness"] = base + breast_height_of(site.settings, uphill), 0.2
             best[number] = Stem(slices, base, uphill)
         if number in best:
             adopted.append(replace(best[number], extras={**best[number].extras, NUMBER: str(number)}))

@@ -19,16 +19,16 @@ from tlsviewer.model.plot import Plot
 from tlsviewer.model.scan import Scan
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.tree import Tree
-from tlsviewer.project.changes import AddTree, Change, SetRecord
-from tlsviewer.project.database import Database
-from tlsviewer.project.history import AuditRow, Edit, Event, Update
-from tlsviewer.project.ledger import Ledger
-from tlsviewer.project.lock import take_lock
-from tlsviewer.project.numbering import Place
+from tlsviewer.project.history.audit_trail import AuditRow, Edit, Event, Update
+from tlsviewer.project.history.changes import AddTree, Change, SetRecord
+from tlsviewer.project.history.replay import Replay
+from tlsviewer.project.storage.database import Database
+from tlsviewer.project.storage.lock import take_lock
+from tlsviewer.project.tree_numbers import Place
 from tlsviewer.tiles.store import PointStore
 
 if TYPE_CHECKING:
-    from tlsviewer.pipeline.bench import Bench
+    from tlsviewer.pipeline.remeasure import Remeasurer
 
 LOCK_NAME = "lock"
 WORK_NAME = "work"
@@ -104,17 +104,17 @@ class ProjectCore:
     @property
     def inventory(self) -> Inventory | None:
         """The automatic result; None until a run has finished."""
-        return self._ledger.outcome.inventory
+        return self._replay.outcome.inventory
 
     @property
     def terrain(self) -> Terrain | None:
         """With the edits."""
-        return self._ledger.outcome.terrain
+        return self._replay.outcome.terrain
 
     @property
     def trees(self) -> Mapping[int, Tree]:
         """With the edits, by number, in its order."""
-        return self._ledger.outcome.trees
+        return self._replay.outcome.trees
 
     @property
     def plot(self) -> Plot:
@@ -124,20 +124,20 @@ class ProjectCore:
     @property
     def history(self) -> tuple[Edit, ...]:
         """The edits in force, oldest first. `undo` takes back the last."""
-        return self._ledger.outcome.history
+        return self._replay.outcome.history
 
     @property
     def undone(self) -> tuple[Edit, ...]:
         """The edits that can be redone, the next one first."""
-        return self._ledger.outcome.undone
+        return self._replay.outcome.undone
 
     @property
     def orphans(self) -> tuple[Edit, ...]:
         """The edits of `history` that name a tree which the last run did not find. They apply again if one does."""
-        return self._ledger.outcome.orphans
+        return self._replay.outcome.orphans
 
     @property
-    def bench(self) -> "Bench":
+    def bench(self) -> "Remeasurer":
         """Measures on demand, on the edited terrain."""
         terrain = self.terrain
         return self._derive("bench", (self._store, self.inventory, terrain), lambda: self._new_bench(terrain))
@@ -150,9 +150,9 @@ class ProjectCore:
 
     def tree_numbers(self, xyz: np.ndarray) -> np.ndarray:
         """The tree that each point (n, 3) belongs to, with the edits; 0 for none."""
-        from tlsviewer.pipeline.labels import Labels
+        from tlsviewer.pipeline.engine.labels import Labels
 
-        outcome = self._ledger.outcome
+        outcome = self._replay.outcome
         if (inventory := outcome.inventory) is None or not len(xyz):
             return np.zeros(len(xyz), np.int32)
         xyz = np.ascontiguousarray(xyz, np.float32)
@@ -170,7 +170,7 @@ class ProjectCore:
 
     def record(self, key: str, default: Any = None) -> Any:
         """What `set_record` stored, as it comes back from JSON. Do not alter it in place."""
-        return self._ledger.outcome.records.get(key, default)
+        return self._replay.outcome.records.get(key, default)
 
     def set_record(self, key: str, value: Any, label: str, also: Sequence[Change] = ()) -> None:
         """Keep any JSON value as an edit that can be undone, in one step with `also`. None removes it."""
@@ -203,16 +203,16 @@ class ProjectCore:
         with self._changing():
             for number in {n for change in changes for n in change.needs()} - {c.tree for c in _additions(changes)}:
                 self.tree(number)
-            new = self._ledger.preview(_additions(changes)).values()
+            new = self._replay.preview(_additions(changes)).values()
             added = tuple(Place.of(tree) for tree in new if tree is not None)
-            update = self._ledger.add(changes, store)
+            update = self._replay.add(changes, store)
         self._announce(update)
 
     def preview(self, change: Change) -> Tree:
         """The tree as a change would leave it. Nothing is stored and no listener is told."""
         number = change.named()[0]
         with self._mutex:
-            return self._ledger.preview([change]).get(number) or self.tree(number)
+            return self._replay.preview([change]).get(number) or self.tree(number)
 
     def undo(self) -> Edit | None:
         """Returns the edit that was taken back, or None if there is none."""
@@ -220,7 +220,7 @@ class ProjectCore:
             if not self.history:
                 return None
             edit = self._marked(self.history[-1], "undone", "Undo")
-            update = self._ledger.undo()
+            update = self._replay.undo()
         self._announce(update)
         return edit
 
@@ -229,7 +229,7 @@ class ProjectCore:
             if not self.undone:
                 return None
             edit = self.undone[0]
-            update = self._ledger.add(edit.changes, lambda: self._marked(edit, "applied", "Redo"), redone=True)
+            update = self._replay.add(edit.changes, lambda: self._marked(edit, "applied", "Redo"), redone=True)
         self._announce(update)
         return edit
 
@@ -266,7 +266,7 @@ class ProjectCore:
             inventory, applied, undone = database.inventory(), database.edits("applied"), database.edits("undone")
             figures = database.get("figures")
         self._store = PointStore(self.path / self._points_name) if self._points_name else None
-        self._ledger = Ledger(inventory, applied, undone, figures)
+        self._replay = Replay(inventory, applied, undone, figures)
 
     @contextmanager
     def _changing(self) -> Iterator[None]:
@@ -288,12 +288,12 @@ class ProjectCore:
         for listener in list(self._listeners):
             listener(update)
 
-    def _new_bench(self, terrain: Terrain | None) -> "Bench":
-        from tlsviewer.pipeline.bench import Bench
+    def _new_bench(self, terrain: Terrain | None) -> "Remeasurer":
+        from tlsviewer.pipeline.remeasure import Remeasurer
 
         if self._store is None or (inventory := self.inventory) is None:
             raise InputError(f"{self.path} has no trees yet: run it first.")
-        return Bench(self._store, inventory, terrain)
+        return Remeasurer(self._store, inventory, terrain)
 
     def _next_number(self) -> int:
         return max((place.number for place in self._issued), default=0) + 1

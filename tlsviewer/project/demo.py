@@ -4,7 +4,7 @@ from pathlib import Path
 
 import platformdirs
 
-from tlsviewer.model.progress import Progress
+from tlsviewer.progress import Progress
 from tlsviewer.project.project import Project
 
 

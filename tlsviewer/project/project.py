@@ -18,19 +18,19 @@ from tlsviewer.errors import InputError, writing
 from tlsviewer.model.frame import Frame
 from tlsviewer.model.inventory import Inventory
 from tlsviewer.model.plot import Plot
-from tlsviewer.model.progress import Progress
 from tlsviewer.model.scan import Points, ReadOptions
 from tlsviewer.model.settings import Settings
-from tlsviewer.project.changes import Change, SetRecord
+from tlsviewer.progress import Progress
 from tlsviewer.project.core import LOCK_NAME, WORK_NAME
-from tlsviewer.project.database import FILE_NAME, Database
-from tlsviewer.project.ground_edits import GroundEdits
-from tlsviewer.project.history import Update
-from tlsviewer.project.ledger import Ledger
-from tlsviewer.project.numbering import renumber
-from tlsviewer.project.placing import typed_boundary
-from tlsviewer.project.renumbering import Renumbering
-from tlsviewer.project.tree_edits import TreeEdits
+from tlsviewer.project.edits.ground import GroundEdits
+from tlsviewer.project.edits.numbering import Renumbering
+from tlsviewer.project.edits.plot import typed_boundary
+from tlsviewer.project.edits.trees import TreeEdits
+from tlsviewer.project.history.audit_trail import Update
+from tlsviewer.project.history.changes import Change, SetRecord
+from tlsviewer.project.history.replay import Replay
+from tlsviewer.project.storage.database import FILE_NAME, Database
+from tlsviewer.project.tree_numbers import renumber
 
 if TYPE_CHECKING:
     from tlsviewer.tiles.store import PointStore
@@ -88,7 +88,7 @@ class Project(TreeEdits, GroundEdits, Renumbering):
     def close(self) -> None:
         with self._mutex:
             self._sweep()
-            if not self.read_only and (figures := self._ledger.new_figures()):
+            if not self.read_only and (figures := self._replay.new_figures()):
                 with suppress(InputError), self._database.writing():  # They can be measured again.
                     self._database.put("figures", figures)
             super().close()
@@ -167,7 +167,7 @@ class Project(TreeEdits, GroundEdits, Renumbering):
 
     def assign_crs(self, crs: str) -> None:
         """Name the coordinate system that the scans are in, such as "EPSG:25835". No point moves."""
-        from tlsviewer.readers.cloud import Cloud
+        from tlsviewer.readers.clouds.cloud import Cloud
         from tlsviewer.readers.crs import apply_options
 
         if self.store is None:
@@ -205,9 +205,9 @@ class Project(TreeEdits, GroundEdits, Renumbering):
         scheduler: str | None = None,
     ) -> None:
         """Measure the trees. Until it has finished, and if it is cancelled or fails, the last result stays."""
+        from tlsviewer.pipeline.registration.unregistered import unregistered_warning
         from tlsviewer.pipeline.run import run, tidy
-        from tlsviewer.pipeline.stations import with_scanner
-        from tlsviewer.pipeline.unregistered import unregistered_warning
+        from tlsviewer.pipeline.scanner_positions import with_scanner
 
         with self._working():
             if self.store is None:
@@ -239,14 +239,14 @@ class Project(TreeEdits, GroundEdits, Renumbering):
         with self._changing():
             trees, issued = renumber(found, self._issued, self.trees, self._next_number())
             inventory = replace(inventory, trees=trees)
-            ledger = Ledger(inventory, self.history, self.undone)
+            replay = Replay(inventory, self.history, self.undone)
             with self._database.writing():
                 self._database.put_inventory(inventory)
                 self._database.put("numbers", issued)
                 self._database.put("run on", inputs)
                 self._log(f"Run the method {inventory.settings.method}: {len(trees)} trees")
-            changed = frozenset(self.trees) | frozenset(ledger.outcome.trees)
-            self._ledger, self._issued, self._run_on = ledger, issued, inputs
+            changed = frozenset(self.trees) | frozenset(replay.outcome.trees)
+            self._replay, self._issued, self._run_on = replay, issued, inputs
         self._announce(Update(changed, points=True, terrain=True, inventory=True))
 
     def _rebuild(

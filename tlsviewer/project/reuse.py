@@ -6,8 +6,8 @@ from dataclasses import fields, replace
 from pathlib import Path
 
 from tlsviewer.errors import InputError
-from tlsviewer.model.progress import Progress
 from tlsviewer.model.scan import ReadOptions
+from tlsviewer.progress import Progress
 from tlsviewer.project.project import Project
 from tlsviewer.readers import open_cloud
 from tlsviewer.tiles.importing import fingerprint

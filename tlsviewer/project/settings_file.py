@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from tlsviewer.errors import InputError, writing
-from tlsviewer.model.declaration import Declared, declarations
 from tlsviewer.model.settings import Settings
+from tlsviewer.model.settings.declaration import Declared, declarations
 
 LARGEST_FILE = 1_000_000  # bytes; all settings with their help take under 50 kB
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from tlsviewer.errors import InputError
 from tlsviewer.model.scan import METRES_PER_UNIT, ReadOptions
-from tlsviewer.readers.cloud import Cloud
+from tlsviewer.readers.clouds.cloud import Cloud
 from tlsviewer.readers.refusal import quoted, unreadable
 
 if TYPE_CHECKING:

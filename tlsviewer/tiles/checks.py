@@ -8,8 +8,8 @@ import numpy as np
 
 from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Frame
-from tlsviewer.model.progress import Progress
-from tlsviewer.readers.cloud import Cloud
+from tlsviewer.progress import Progress
+from tlsviewer.readers.clouds.cloud import Cloud
 from tlsviewer.tiles.part import Part
 
 BYTES_PER_POINT = 36  # with time, intensity, colour and class, and the labels of a run

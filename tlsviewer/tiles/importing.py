@@ -14,9 +14,9 @@ import numpy as np
 from tlsviewer import readers
 from tlsviewer.errors import Cancelled, InputError, writing
 from tlsviewer.model.frame import Frame
-from tlsviewer.model.progress import Progress
 from tlsviewer.model.scan import METRES_PER_UNIT, Points, ReadOptions, Scan, Source
-from tlsviewer.readers.cloud import CHUNK_POINTS, Cloud
+from tlsviewer.progress import Progress
+from tlsviewer.readers.clouds.cloud import CHUNK_POINTS, Cloud
 from tlsviewer.tiles import checks
 from tlsviewer.tiles.part import COLUMNS, Part
 from tlsviewer.tiles.store import PointStore

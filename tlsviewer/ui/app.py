@@ -10,7 +10,7 @@ from PySide6.QtGui import QIcon
 from PySide6.QtWidgets import QApplication
 
 from tlsviewer.ui import preferences, theme
-from tlsviewer.ui.commands.files import open_demo, open_paths
+from tlsviewer.ui.actions.files import open_demo, open_paths
 from tlsviewer.ui.icon import icon_path
 from tlsviewer.ui.window import MainWindow
 

@@ -67,13 +67,13 @@ def warm_views(project: Project) -> None:
 
 def warm_edits(project: Project) -> None:
     """The same for the common edits. Nothing is changed."""
-    from tlsviewer.pipeline.measuring import measure
+    from tlsviewer.pipeline.figures import measure
 
     bench, inventory = project.bench, project.inventory
     assert inventory
     for tree in list(project.trees.values())[:1]:
         measure(tree, inventory.settings, inventory.calibration)
-        for one in tree.stem.slices[tree.stem.slices["status"] == Status.ACCEPTED][-1:]:
-            bench.judge(one)
-            bench.fit(one)
-            bench.retrace(tree.stem, one, True)
+        for slice_ in tree.stem.slices[tree.stem.slices["status"] == Status.ACCEPTED][-1:]:
+            bench.judge(slice_)
+            bench.fit(slice_)
+            bench.retrace(tree.stem, slice_, True)

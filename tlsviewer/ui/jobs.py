@@ -10,7 +10,7 @@ from typing import Any
 from PySide6.QtCore import QObject, Qt, Signal
 
 from tlsviewer.errors import Cancelled, InputError
-from tlsviewer.model.progress import Progress
+from tlsviewer.progress import Progress
 
 REPORT_SECONDS = 0.1  # the status bar is not redrawn more often
 

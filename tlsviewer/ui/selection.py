@@ -8,7 +8,7 @@ from PySide6.QtCore import QObject, Signal
 
 from tlsviewer.model.slices import centres, plane_axes
 from tlsviewer.model.tree import Tree
-from tlsviewer.project.slice_edits import nearest_slice
+from tlsviewer.project.edits.slices import nearest_slice
 
 
 class Lasso(NamedTuple):
@@ -17,8 +17,8 @@ class Lasso(NamedTuple):
     xyz: np.ndarray
     keeps_inside: bool
 
-    def uv(self, one: np.ndarray) -> np.ndarray:
-        return (self.xyz - centres(one)) @ plane_axes(one)[:2].T
+    def uv(self, slice_: np.ndarray) -> np.ndarray:
+        return (self.xyz - centres(slice_)) @ plane_axes(slice_)[:2].T
 
 
 class Selection(QObject):

@@ -16,18 +16,18 @@ from tlsviewer.model.frame import Frame
 from tlsviewer.model.inventory import Inventory
 from tlsviewer.model.scan import Points, Scan
 from tlsviewer.model.tree import Tree
-from tlsviewer.project.history import Update
+from tlsviewer.project.edits.slices import nearest_slice
+from tlsviewer.project.history.audit_trail import Update
 from tlsviewer.project.project import Project
-from tlsviewer.project.slice_edits import nearest_slice
 from tlsviewer.ui import fetching, preferences, theme
 from tlsviewer.ui.display import Display
 from tlsviewer.ui.jobs import Jobs
 from tlsviewer.ui.selection import Lasso, Selection, opening_height, slice_heights, to_review
-from tlsviewer.ui.stems import Stems
 from tlsviewer.ui.tools import Tool
+from tlsviewer.ui.tree_columns import Stems
 
 if TYPE_CHECKING:
-    from tlsviewer.pipeline.bench import Bench
+    from tlsviewer.pipeline.remeasure import Remeasurer
     from tlsviewer.pipeline.stages import Section
     from tlsviewer.tiles.store import PointStore
 
@@ -94,7 +94,7 @@ class Session(QObject):
         return self.project.scans if self.project else ()
 
     @property
-    def bench(self) -> "Bench":
+    def bench(self) -> "Remeasurer":
         return self.opened_project.bench
 
     @property
@@ -197,9 +197,9 @@ class Session(QObject):
             self.overview = points
             self.cloud_changed.emit()
 
-    def section(self, one: np.ndarray, reach: float | None = None) -> "Section | None":
+    def section(self, slice_: np.ndarray, reach: float | None = None) -> "Section | None":
         """A slice's points, at the thickness that is shown."""
-        return self.bench.section(one, self.display.thickness, reach) if self.warm else None
+        return self.bench.section(slice_, self.display.thickness, reach) if self.warm else None
 
     def use(self, tool: Tool | None) -> None:
         self.tool = tool

@@ -7,9 +7,9 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplicat
 from PySide6.QtWidgets import QMainWindow, QStackedWidget
 
 from tlsviewer.ui import preferences
-from tlsviewer.ui.actions import MENUS, TOOLBAR
-from tlsviewer.ui.commands import files
-from tlsviewer.ui.menus import Commander
+from tlsviewer.ui.actions import files
+from tlsviewer.ui.actions.menus import Commander
+from tlsviewer.ui.actions.table import MENUS, TOOLBAR
 from tlsviewer.ui.panels.notices import Notices
 from tlsviewer.ui.panels.status import StatusBar
 from tlsviewer.ui.panels.welcome import Welcome

@@ -7,8 +7,9 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QDockWidget, QMainWindow, QScrollArea, QTabWidget, QWidget
 
 from tlsviewer.errors import InputError
-from tlsviewer.ui import asking, preferences
-from tlsviewer.ui.places import LISTS, MAP, MIDDLE, PANELS, STRIP, TREE, Panel
+from tlsviewer.ui import preferences
+from tlsviewer.ui.dialogs import questions
+from tlsviewer.ui.panels.table import LISTS, MAP, MIDDLE, PANELS, STRIP, TREE, Panel
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.session import Session
 
@@ -119,7 +120,7 @@ class Workspace(QMainWindow):
     def _save_image(self) -> None:
         page = self.tabs[MIDDLE].currentWidget()
         name = f"{self._session.opened_project.path.stem}.png"
-        if page and (path := asking.ask_new_file(self._session, "Save the view", name, "Images (*.png *.jpg)")):
+        if page and (path := questions.ask_new_file(self._session, "Save the view", name, "Images (*.png *.jpg)")):
             if not page.grab().save(str(path)):
                 raise InputError(f"Cannot write {path}: choose a folder you may write to, and a .png or .jpg name.")
             self._session.say(f"Wrote {path}.")

@@ -6,9 +6,10 @@ import numpy as np
 
 from tlsviewer.algorithms.terrain.lowest import Grid, Surface, through
 from tlsviewer.model.frame import Box
-from tlsviewer.pipeline import finding, stages
+from tlsviewer.pipeline import stages
+from tlsviewer.pipeline.default import detector
+from tlsviewer.pipeline.engine.tiling import Tiling
 from tlsviewer.pipeline.stages import Site, TerrainFilter
-from tlsviewer.pipeline.tiling import Tiling
 
 PIECE = 6.0  # m: this much of a tile is held at full density at a time
 GROUND_TILE, GROUND_BUFFER = 24.0, 4.0  # m; fixed, since a filter that removes the worst first feels the edges
@@ -50,7 +51,7 @@ def cloud_noise(site: Site, tiling: Tiling) -> float:
         (box for _, box in tiling.patches(PIECE)), key=lambda box: np.hypot(*(box[:2] - middle + PIECE / 2))
     )
     for box in patches[:NOISE_PATCHES]:
-        found = np.vstack([found, finding.link(site, finding.rings_in(site, box)).candidates])
+        found = np.vstack([found, detector.link(site, detector.rings_in(site, box)).candidates])
         if np.sum(found[:, stages.SCORE] >= 2) >= NOISE_STEMS:
             break
     clearest = found[np.argsort(-found[:, stages.SCORE], kind="stable")[: min(NOISE_STEMS, 1 + len(found) // 2)]]

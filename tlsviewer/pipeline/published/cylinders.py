@@ -5,10 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from tlsviewer.algorithms.cells import thin
-from tlsviewer.algorithms.detection.patches import BALL, SortedCloud
-from tlsviewer.algorithms.detection.upright_patches import Found, consensus, is_dense, is_understorey, model_stems
-from tlsviewer.algorithms.fitting.weighted_cylinder import Cylinder, off_surface
-from tlsviewer.algorithms.stems.cylinder_model import Modeller, at_height, chain_length
+from tlsviewer.algorithms.published.pitkanen2019.cylinder_model import Modeller, at_height, chain_length
+from tlsviewer.algorithms.published.pitkanen2019.patches import BALL, SortedCloud
+from tlsviewer.algorithms.published.pitkanen2019.upright_patches import (
+    Found,
+    consensus,
+    is_dense,
+    is_understorey,
+    model_stems,
+)
+from tlsviewer.algorithms.published.pitkanen2019.weighted_cylinder import Cylinder, off_surface
 from tlsviewer.model.frame import Box
 from tlsviewer.pipeline import stages
 from tlsviewer.pipeline.published import areas

@@ -7,21 +7,21 @@ import numpy as np
 
 from tlsviewer.algorithms.cells import thin
 from tlsviewer.algorithms.cubes import near_a_group
-from tlsviewer.algorithms.detection.stem_presence import presence_maxima, presence_threshold, stem_presence
 from tlsviewer.algorithms.fitting.circle import Circle
 from tlsviewer.algorithms.fitting.hough import fit_hough
 from tlsviewer.algorithms.fitting.ransac import Limits, fit_ransac, is_placed, off_rim, rim_points
-from tlsviewer.algorithms.fitting.trimmed import fit_trimmed
-from tlsviewer.algorithms.stems.thick_sections import clearest_first, fit_sections, in_voronoi_cell
+from tlsviewer.algorithms.published.kuzelka2020.stem_presence import presence_maxima, presence_threshold, stem_presence
+from tlsviewer.algorithms.published.kuzelka2020.thick_sections import clearest_first, fit_sections, in_voronoi_cell
+from tlsviewer.algorithms.published.kuzelka2020.trimmed import fit_trimmed
 from tlsviewer.model.frame import Box
 from tlsviewer.model.scan import Points
 from tlsviewer.model.slices import centres
+from tlsviewer.model.stem_geometry import axis_at, breast_height_of
 from tlsviewer.model.tree import Stem
-from tlsviewer.pipeline import crowning, fitting, tracing
+from tlsviewer.pipeline.default import crown, fitter
 from tlsviewer.pipeline.published import areas, slicing
 from tlsviewer.pipeline.published.slicing import StemPoints, blank_slice
 from tlsviewer.pipeline.stages import CrownRule, Detector, Findings, Fitter, Section, Site, Tracer, generator_at
-from tlsviewer.pipeline.stem_lists import axis_at
 
 NAME, RANSAC, HOUGH = "kuzelka2020", "kuzelka-ransac", "kuzelka-hough"
 FITTED_POINTS = 400  # at most, of a section; a drone gives a tenth of that
@@ -128,11 +128,11 @@ def trace(site: Site, candidate: np.ndarray) -> Stem | None:
     tried: dict[int, np.ndarray] = {}
 
     def fit_next(number: int, neighbour: Circle, least: float, greatest: float) -> Circle | None:
-        one = blank_slice(neighbour[:2], base + middles[number], rules.section)
+        slice_ = blank_slice(neighbour[:2], base + middles[number], rules.section)
         limits = _limits(site, least, greatest, rules.reach * neighbour.radius)
-        section = points.section(one, limits.shift)
+        section = points.section(slice_, limits.shift)
         found = _allowed_fit(site, section, limits, neighbour.radius, rng)
-        tried[number] = fitting.judged(site, one, section, found, site.method.fitter.name)
+        tried[number] = fitter.judged(site, slice_, section, found, site.method.fitter.name)
         x, y, _ = centres(tried[number]).tolist()
         return Circle(x, y, found.radius) if found else None
 
@@ -151,7 +151,7 @@ def trace(site: Site, candidate: np.ndarray) -> Stem | None:
             circles = fit_sections(len(counts), start, first, fit_next, rules)
             if sum(tried[number]["points"] >= rules.section_points for number in circles) < rules.least_sections:
                 return None
-            at_breast = circles.get(int(tracing.breast_height(site, uphill) / rules.section))
+            at_breast = circles.get(int(breast_height_of(site.settings, uphill) / rules.section))
             return slicing.stem_of(list(tried.values()), base, uphill, 2 * at_breast.radius if at_breast else np.nan)
     return None
 
@@ -164,7 +164,7 @@ def share(site: Site, stems: list[Stem], points: Points) -> np.ndarray:
     if stems:
         places = [axis_at(stem, stem.base + site.settings.measuring.breast_height) for stem in stems]
         rows = np.flatnonzero(_is_tree(site, points.xyz))
-        distance, nearest = cKDTree(places).query(points.xyz[rows, :2], distance_upper_bound=crowning.WIDEST_BUFFER)
+        distance, nearest = cKDTree(places).query(points.xyz[rows, :2], distance_upper_bound=crown.WIDEST_BUFFER)
         owner[rows] = np.where(np.isfinite(distance), nearest, -1)
     return owner
 
@@ -172,4 +172,4 @@ def share(site: Site, stems: list[Stem], points: Points) -> np.ndarray:
 DETECTOR = Detector(presence_in, (NAME,), positions, attrgetter(f"{NAME}.voxel"))
 TRACER = Tracer(trace, (NAME,))
 FITTERS = {name: Fitter(name, partial(fit, name), (NAME,)) for name in (NAME, RANSAC, HOUGH)}
-CROWNS = CrownRule(crowning.crown, ("measuring.breast_height",), share)
+CROWNS = CrownRule(crown.crown, ("measuring.breast_height",), share)

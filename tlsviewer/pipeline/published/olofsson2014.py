@@ -5,23 +5,25 @@ from operator import attrgetter
 
 import numpy as np
 
-from tlsviewer.algorithms.crowns.radial_outline import within_crown
-from tlsviewer.algorithms.detection.stem_probability import region_maxima, stem_probability
 from tlsviewer.algorithms.fitting.circle import Circle
 from tlsviewer.algorithms.fitting.hough import half_circle_votes, rim_image
 from tlsviewer.algorithms.fitting.ransac import Limits, fit_ransac, iterations_needed
-from tlsviewer.algorithms.stems.hough_tracing import trace_circles, whole_stem
-from tlsviewer.algorithms.terrain.lowest_points import lowest_in_cells, two_raster_ground
+from tlsviewer.algorithms.published.olofsson2014.hough_tracing import trace_circles, whole_stem
+from tlsviewer.algorithms.published.olofsson2014.radial_outline import within_crown
+from tlsviewer.algorithms.published.olofsson2014.stem_probability import region_maxima, stem_probability
+from tlsviewer.algorithms.published.terrain_filters import lowest_in_cells, two_raster_ground
 from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Box
 from tlsviewer.model.scan import Points
 from tlsviewer.model.slices import Status
+from tlsviewer.model.stem_geometry import breast_height_of
 from tlsviewer.model.tree import Crown, Stem
-from tlsviewer.pipeline import crowning, fitting, tracing
+from tlsviewer.pipeline.default import fitter
+from tlsviewer.pipeline.default.crown import measure_crown
 from tlsviewer.pipeline.published import areas
 from tlsviewer.pipeline.published.slicing import StemPoints, blank_slice, footing_under, position_at, stem_of
+from tlsviewer.pipeline.scanner_positions import stations
 from tlsviewer.pipeline.stages import CrownRule, Detector, Findings, Fitter, Section, Site, Tracer
-from tlsviewer.pipeline.stations import stations
 
 NAME = "olofsson2014"
 ONE_SIDED = 0.8  # the length of the points' mean direction from their scanners; less, and they surround the stem
@@ -93,7 +95,7 @@ def hough_circles(site: Site, start: np.ndarray, low: float, high: float) -> lis
 
 def trace(site: Site, candidate: np.ndarray) -> Stem | None:
     rules, (base, uphill) = site.settings.olofsson2014, footing_under(site, candidate)
-    breast = tracing.breast_height(site, uphill)
+    breast = breast_height_of(site.settings, uphill)
     start = position_at(candidate, base + rules.trace_from + rules.trace_step)
     circles = trace_circles(lambda at, low, high: hough_circles(site, at, base + low, base + high), start, rules)
     if not len(circles):
@@ -104,10 +106,10 @@ def trace(site: Site, candidate: np.ndarray) -> Stem | None:
     def slice_at(height: float) -> np.ndarray:
         x, y = (float(np.interp(height, axis[:, 2], axis[:, column])) for column in (0, 1))
         radius = float(circles[np.abs(circles[:, 2] - height).argmin(), 3])
-        one, reach = blank_slice((x, y), base + height, rules.thickness), rules.stem_class * radius
-        fit = stem_class.fitted(one, reach, radius)
+        slice_, reach = blank_slice((x, y), base + height, rules.thickness), rules.stem_class * radius
+        fit = stem_class.fitted(slice_, reach, radius)
         if fit["status"] == Status.FAILED and height == breast:  # as in the paper's figure 9
-            return fitting.judged(site, one, stem_class.section(one, reach), Circle(0, 0, radius), "hough class")
+            return fitter.judged(site, slice_, stem_class.section(slice_, reach), Circle(0, 0, radius), "hough class")
         return fit
 
     others = circles[np.abs(circles[:, 2] - breast) > rules.thickness, 2]
@@ -163,7 +165,7 @@ def crown(site: Site, stem: Stem, xyz: np.ndarray) -> Crown:
     distance, radius = _about(_axis(site, stem), xyz, xyz[:, 2] - stem.base)
     canopy = xyz[distance > rules.stem_class * radius, 2]
     top = float(np.percentile(canopy, rules.height_percentile)) if len(canopy) else -np.inf
-    usual = crowning.crown(site, stem, xyz)
+    usual = measure_crown(site, stem, xyz)
     return usual if np.isnan(usual.top) else replace(usual, top=max(top, float(stem.slices["z"][-1])))
 
 

@@ -7,16 +7,18 @@ import numpy as np
 
 from tlsviewer.algorithms.cells import thin
 from tlsviewer.algorithms.fitting.circle import Circle
-from tlsviewer.algorithms.fitting.complementary import EdgeFit, SlicePoints, fit_complementary
-from tlsviewer.algorithms.fitting.weighted_cylinder import Cylinder, off_surface
-from tlsviewer.algorithms.stems.cylinder_model import at_height, first_gap
-from tlsviewer.algorithms.stems.decreasing_spline import decreasing_spline, replace_overestimates
-from tlsviewer.algorithms.terrain.lowest_points import FRAME_CELL, lowest_in_cells, two_raster_ground
+from tlsviewer.algorithms.published.pitkanen2019.complementary import EdgeFit, SlicePoints, fit_complementary
+from tlsviewer.algorithms.published.pitkanen2019.cylinder_model import at_height, first_gap
+from tlsviewer.algorithms.published.pitkanen2019.decreasing_spline import decreasing_spline, replace_overestimates
+from tlsviewer.algorithms.published.pitkanen2019.weighted_cylinder import Cylinder, off_surface
+from tlsviewer.algorithms.published.terrain_filters import FRAME_CELL, lowest_in_cells, two_raster_ground
 from tlsviewer.model.frame import Box
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.slices import SLICE, Status, centres
+from tlsviewer.model.stem_geometry import breast_height_of, long_axis
 from tlsviewer.model.tree import Crown, Stem
-from tlsviewer.pipeline import crowning, fitting, tracing
+from tlsviewer.pipeline.default.crown import measure_crown, stem_alone
+from tlsviewer.pipeline.default.fitter import fit_default, fitted, judged
 from tlsviewer.pipeline.published import areas, cylinders
 from tlsviewer.pipeline.published.slicing import StemPoints, blank_slice, footing_under
 from tlsviewer.pipeline.stages import CrownRule, Detector, Fitter, Section, Site, Tracer, generator_at
@@ -45,7 +47,7 @@ def trace(site: Site, candidate: np.ndarray) -> Stem | None:
 
     base = _ground_level(site, points.points.xyz, foot)
     uphill = footing_under(site, cylinders.as_candidate(foot))[1]
-    breast = base + tracing.breast_height(site, uphill)
+    breast = base + breast_height_of(site.settings, uphill)
     below, above = (int(length / rules.slice_step) for length in (breast - base - rules.ground_layer, top - breast))
     levels = breast + rules.slice_step * np.arange(-below, max(above, 0) + 1)
     slices = np.array([_slice(site, points, at_height(chain, z)) for z in levels], SLICE)
@@ -70,18 +72,18 @@ def _ground_level(site: Site, xyz: np.ndarray, foot: Cylinder) -> float:
 def _slice(site: Site, points: StemPoints, cylinder: Cylinder) -> np.ndarray:
     rules, fitter = site.settings.pitkanen2019, site.method.fitter
     leans = np.degrees(np.arccos(1 / cylinder.stretch)) >= rules.straighten_from
-    one = blank_slice(cylinder[:2], cylinder.z, rules.thickness, cylinder[3:5] if leans else (0, 0))
-    section = points.section(one, cylinder.radius + rules.slice_margin)
+    slice_ = blank_slice(cylinder[:2], cylinder.z, rules.thickness, cylinder[3:5] if leans else (0, 0))
+    section = points.section(slice_, cylinder.radius + rules.slice_margin)
     if len(section) > rules.slice_points:
         nearest = np.argsort(np.abs(section.uvw[:, 2]), kind="stable")[: rules.slice_points]
-        section, one["thickness"] = section[nearest], 2 * abs(section.uvw[nearest[-1], 2])
+        section, slice_["thickness"] = section[nearest], 2 * abs(section.uvw[nearest[-1], 2])
     if fitter.fit is not fit:
-        return fitting.fitted(site, fitter, one, section, cylinder.radius)
-    found = _edge_fit(site, section, cylinder.radius, generator_at(*centres(one)))
-    one = fitting.judged(site, one, section, found.circle if found else None, NAME)
+        return fitted(site, fitter, slice_, section, cylinder.radius)
+    found = _edge_fit(site, section, cylinder.radius, generator_at(*centres(slice_)))
+    slice_ = judged(site, slice_, section, found.circle if found else None, NAME)
     if found:
-        one["sd"] = FULL_EDGE_SD / max(found.edge, 0.05) ** 2
-    return one
+        slice_["sd"] = FULL_EDGE_SD / max(found.edge, 0.05) ** 2
+    return slice_
 
 
 def _edge_fit(site: Site, section: Section, radius: float, rng: np.random.Generator) -> EdgeFit | None:
@@ -94,7 +96,7 @@ def _edge_fit(site: Site, section: Section, radius: float, rng: np.random.Genera
 
 def fit(site: Site, section: Section, radius: float, rng: np.random.Generator) -> Circle | None:
     """Where no cylinder has said what to expect, the default fit does."""
-    guide = Circle(0, 0, radius) if np.isfinite(radius) else fitting.fit_default(site, section, radius, rng)
+    guide = Circle(0, 0, radius) if np.isfinite(radius) else fit_default(site, section, radius, rng)
     if guide is None:
         return None
     found = _edge_fit(site, replace(section, uvw=section.uvw - (guide.x, guide.y, 0)), guide.radius, rng)
@@ -112,13 +114,13 @@ def curve(
 
 def crown(site: Site, stem: Stem, xyz: np.ndarray) -> Crown:
     """The top is below the first gap in the points above the stem."""
-    rules, usual = site.settings.pitkanen2019, crowning.crown(site, stem, xyz)
+    rules, usual = site.settings.pitkanen2019, measure_crown(site, stem, xyz)
     if np.isnan(usual.top):
         return usual
     dbh = float(stem.extras.get("cylinder_d13_cm", np.nan)) / 100
-    dbh, last = dbh if dbh > 0 else crowning.stem_alone(stem)[0], float(stem.slices["z"][-1])
+    dbh, last = dbh if dbh > 0 else stem_alone(stem)[0], float(stem.slices["z"][-1])
     z = np.linspace(last, max(site.store.bounds[1, 2], last) + 1, 12)
-    above = site.store.along(np.column_stack([crowning.long_axis(stem, z), z]), np.full(12, rules.top_reach * dbh), ())
+    above = site.store.along(np.column_stack([long_axis(stem, z), z]), np.full(12, rules.top_reach * dbh), ())
     top = last + first_gap(above.xyz[:, 2] - last, rules.top_gap * dbh)
     return replace(usual, top=top, base=usual.base if usual.base < top else np.nan)
 

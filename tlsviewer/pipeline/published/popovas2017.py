@@ -4,23 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from tlsviewer.algorithms.crowns.projection import planar_projections
 from tlsviewer.algorithms.fitting.circle import Circle
 from tlsviewer.algorithms.fitting.hough import fit_randomised_hough
-from tlsviewer.algorithms.stems.stem_curve import base_position, curve_heights, ends_curve
+from tlsviewer.algorithms.published.popovas2017.projection import planar_projections
+from tlsviewer.algorithms.published.popovas2017.stem_curve import base_position, curve_heights, ends_curve
+from tlsviewer.algorithms.published.terrain_filters import gridded_cubes, ground_cubes
 from tlsviewer.algorithms.terrain.lowest import Grid, Surface
-from tlsviewer.algorithms.terrain.lowest_points import gridded_cubes, ground_cubes
 from tlsviewer.model.frame import Box
 from tlsviewer.model.slices import Reason, Status, centres
+from tlsviewer.model.stem_geometry import axis_at, breast_height_of, radius_at
 from tlsviewer.model.tree import Crown, Stem
-from tlsviewer.pipeline import crowning, fitting, tracing
+from tlsviewer.pipeline.default import fitter, tracer
+from tlsviewer.pipeline.default.crown import measure_crown
 from tlsviewer.pipeline.published import areas
 from tlsviewer.pipeline.published.slicing import StemPoints, blank_slice, stem_of
 from tlsviewer.pipeline.stages import CrownRule, Fitter, Section, Site, Tracer
-from tlsviewer.pipeline.stem_lists import axis_at, radius_at
 
 NAME = "popovas2017"
-_DEFAULT_FITTER = Fitter("default", fitting.fit_default)
+_DEFAULT_FITTER = Fitter("default", fitter.fit_default)
 
 
 def ground_in(site: Site, box: Box) -> np.ndarray:
@@ -39,20 +40,20 @@ def surface(site: Site, ground: np.ndarray, grid: Grid) -> Surface:
 
 def trace(site: Site, candidate: np.ndarray) -> Stem | None:
     """The default tracer separates the tree, which the paper does by hand."""
-    tree = tracing.trace(replace(site, method=replace(site.method, fitter=_DEFAULT_FITTER)), candidate)
+    tree = tracer.trace(replace(site, method=replace(site.method, fitter=_DEFAULT_FITTER)), candidate)
     if tree is None:
         return None
-    rules, breast = site.settings.popovas2017, tracing.breast_height(site, tree.uphill)
+    rules, breast = site.settings.popovas2017, breast_height_of(site.settings, tree.uphill)
     z = np.arange(tree.base - 0.5, max(tree.slices["z"][-1], tree.base + breast) + 1, 0.5)
-    reaches = np.array([fitting.reach_for(radius) for radius in radius_at(tree, z)])
+    reaches = np.array([fitter.reach_for(radius) for radius in radius_at(tree, z)])
     points = StemPoints.along(site, np.column_stack([axis_at(tree, z), z]), reaches)
 
     def slice_at(level: float, thickness: float) -> np.ndarray:
         axis, radius = axis_at(tree, level), float(radius_at(tree, level))
-        one = points.fitted(blank_slice(axis, level, thickness), fitting.reach_for(radius), radius)
-        if np.hypot(one["x"] - axis[0], one["y"] - axis[1]) > radius + 0.02:
-            one["status"], one["reason"] = Status.REJECTED, Reason.OFF_THE_AXIS
-        return one
+        slice_ = points.fitted(blank_slice(axis, level, thickness), fitter.reach_for(radius), radius)
+        if np.hypot(slice_["x"] - axis[0], slice_["y"] - axis[1]) > radius + 0.02:
+            slice_["status"], slice_["reason"] = Status.REJECTED, Reason.OFF_THE_AXIS
+        return slice_
 
     lower, upper = (slice_at(tree.base + height, rules.thickness) for height in (rules.lowest_height, breast))
     foot = np.array([*axis_at(tree, tree.base), tree.base])
@@ -63,12 +64,12 @@ def trace(site: Site, candidate: np.ndarray) -> Stem | None:
     slices, dbh = [], np.nan
     diameters: list[float] = []
     for height in curve_heights(rules.lowest_height, breast, rules.step, tree.slices["z"][-1] - base):
-        one = slice_at(base + height, rules.dbh_thickness if height == breast else rules.thickness)
-        diameter = float(one["diameter"])
+        slice_ = slice_at(base + height, rules.dbh_thickness if height == breast else rules.thickness)
+        diameter = float(slice_["diameter"])
         if ends_curve(diameter, diameters, rules.stop_factor):
             break
-        slices.append(one)
-        if one["status"] == Status.ACCEPTED:
+        slices.append(slice_)
+        if slice_["status"] == Status.ACCEPTED:
             diameters.append(diameter)
             dbh = diameter if height == breast else dbh
     return stem_of(slices, base, tree.uphill, dbh, base_x=float(foot[0]), base_y=float(foot[1]))
@@ -88,7 +89,7 @@ def fit(site: Site, section: Section, radius: float, rng: np.random.Generator) -
 
 
 def crown(site: Site, stem: Stem, xyz: np.ndarray) -> Crown:
-    usual = crowning.crown(site, stem, xyz)
+    usual = measure_crown(site, stem, xyz)
     if np.isnan(usual.top) or not len(xyz):
         return usual
     plan = np.unique(np.round(xyz[:, 0] / 0.1) + 1j * np.round(xyz[:, 1] / 0.1), return_index=True)[1]

@@ -6,15 +6,21 @@ from functools import lru_cache
 import numpy as np
 
 from tlsviewer.algorithms.cubes import points_around
-from tlsviewer.algorithms.detection.density_peaks import cutoff_distance, density_peaks, layer_bottoms, merged_positions
 from tlsviewer.algorithms.fitting.circle import Circle
-from tlsviewer.algorithms.fitting.redescending import Chain, Starts, fit_chain, fit_redescending
-from tlsviewer.algorithms.stems.dbh_rules import choose_dbh, taper_constant
-from tlsviewer.algorithms.terrain.lowest_points import densified_ground, lowest_in_cells
+from tlsviewer.algorithms.published.ritter2017.dbh_rules import choose_dbh, taper_constant
+from tlsviewer.algorithms.published.ritter2017.density_peaks import (
+    cutoff_distance,
+    density_peaks,
+    layer_bottoms,
+    merged_positions,
+)
+from tlsviewer.algorithms.published.ritter2017.redescending import Chain, Starts, fit_chain, fit_redescending
+from tlsviewer.algorithms.published.terrain_filters import densified_ground, lowest_in_cells
 from tlsviewer.model.frame import Box
 from tlsviewer.model.slices import Reason, Status, centres, rim_share
+from tlsviewer.model.stem_geometry import breast_height_of
 from tlsviewer.model.tree import Stem
-from tlsviewer.pipeline import fitting, tracing
+from tlsviewer.pipeline.default.fitter import LEAST_POINTS, judged, reach_for
 from tlsviewer.pipeline.published import areas, slicing
 from tlsviewer.pipeline.published.slicing import StemPoints, blank_slice
 from tlsviewer.pipeline.stages import Detector, Findings, Fitter, Section, Site, Tracer, generator_at
@@ -110,18 +116,18 @@ def fit(site: Site, section: Section, radius: float, rng: np.random.Generator) -
 def trace(site: Site, candidate: np.ndarray) -> Stem | None:
     """Another fitter takes the place of the M-estimator, and the chain goes on from its circle."""
     rules, (base, uphill) = site.settings.ritter2017, slicing.footing_under(site, candidate)
-    breast, fitter = base + tracing.breast_height(site, uphill), site.method.fitter
+    breast, fitter = base + breast_height_of(site.settings, uphill), site.method.fitter
     margin = rules.thickness / 2 + 2 * rules.noise_cube
     slices = []
     extras: dict[str, float] = {}
     for name, z in zip(LAYERS, (breast, breast + rules.upper_offset), strict=True):
-        one = blank_slice(slicing.position_at(candidate, z), z, rules.thickness)
-        path, radii = centres(one) + np.outer((-margin, margin), (0, 0, 1)), np.full(2, rules.window + margin)
-        section = StemPoints.along(site, path, radii, lambda xyz: is_signal(site, xyz)).section(one, rules.window)
-        rng = generator_at(*centres(one))
+        slice_ = blank_slice(slicing.position_at(candidate, z), z, rules.thickness)
+        path, radii = centres(slice_) + np.outer((-margin, margin), (0, 0, 1)), np.full(2, rules.window + margin)
+        section = StemPoints.along(site, path, radii, lambda xyz: is_signal(site, xyz)).section(slice_, rules.window)
+        rng = generator_at(*centres(slice_))
         cluster = _cluster(site, section) if fitter.fit is fit else slicing.any_fitter(site, section, np.nan, rng)
         chain = _chain(site, section, cluster)
-        slices.append(fitting.judged(site, one, section, _preferred(site, chain), fitter.name))
+        slices.append(judged(site, slice_, section, _preferred(site, chain), fitter.name))
         extras |= {f"{name}{n}_cm": 100 * float(value) for n, value in enumerate(chain.diameters(), 1)}
         extras[f"{name}_roundness"] = chain.roundness()
     return slicing.stem_of(
@@ -131,7 +137,7 @@ def trace(site: Site, candidate: np.ndarray) -> Stem | None:
 
 def _further_slices(site: Site, breast: np.ndarray, upper: np.ndarray, base: float) -> list[np.ndarray]:
     """The paper stops at its two layers. For a taper curve, the same fit goes on from the clearer of them."""
-    clear = [one for one in (upper, breast) if _is_clear(one)]
+    clear = [slice_ for slice_ in (upper, breast) if _is_clear(slice_)]
     if not clear:
         return []
     slices = []
@@ -140,18 +146,18 @@ def _further_slices(site: Site, breast: np.ndarray, upper: np.ndarray, base: flo
         while abs(z - last["z"]) < (CURVE_GAP + 1.5) * abs(step) and (step > 0 or z > end):
             if min(abs(z - breast["z"]), abs(z - upper["z"])) > 0.2:
                 radius, xy = last["diameter"] / 2, centres(last)[:2] + tilt * (z - last["z"])
-                one, reach = blank_slice(xy, z, float(last["thickness"])), fitting.reach_for(radius) + 0.05
-                path = centres(one) + np.outer((-1.0, 1.0), (0, 0, float(one["thickness"])))
-                one = StemPoints.along(site, path, np.full(2, reach)).fitted(one, reach, radius)
-                if _is_clear(one) and 0.6 < one["diameter"] / last["diameter"] < (1.15 if step > 0 else 1.5):
-                    tilt = (tilt + (centres(one) - centres(last))[:2] / (z - last["z"])) / 2
-                    slices.append(last := one)
+                slice_, reach = blank_slice(xy, z, float(last["thickness"])), reach_for(radius) + 0.05
+                path = centres(slice_) + np.outer((-1.0, 1.0), (0, 0, float(slice_["thickness"])))
+                slice_ = StemPoints.along(site, path, np.full(2, reach)).fitted(slice_, reach, radius)
+                if _is_clear(slice_) and 0.6 < slice_["diameter"] / last["diameter"] < (1.15 if step > 0 else 1.5):
+                    tilt = (tilt + (centres(slice_) - centres(last))[:2] / (z - last["z"])) / 2
+                    slices.append(last := slice_)
             z += step
     return slices
 
 
-def _is_clear(one: np.ndarray) -> bool:
-    return bool(one["points"] >= fitting.LEAST_POINTS and one["inside"] < 0.25 and rim_share(one) >= 0.25)
+def _is_clear(slice_: np.ndarray) -> bool:
+    return bool(slice_["points"] >= LEAST_POINTS and slice_["inside"] < 0.25 and rim_share(slice_) >= 0.25)
 
 
 def choose(site: Site, stems: list[Stem]) -> list[Stem]:
@@ -177,7 +183,7 @@ def choose(site: Site, stems: list[Stem]) -> list[Stem]:
 def _without_strays(site: Site, stem: Stem, dbh: float) -> np.ndarray:
     """A circle at breast height that the rules overrule by far is on something else, and must not place the tree."""
     slices = stem.slices.copy()
-    at_breast = np.abs(slices["z"] - stem.base - tracing.breast_height(site, stem.uphill)) < 0.01
+    at_breast = np.abs(slices["z"] - stem.base - breast_height_of(site.settings, stem.uphill)) < 0.01
     stray = at_breast & (np.abs(slices["diameter"] - dbh) > 0.25 * dbh)
     slices["status"][stray], slices["reason"][stray] = Status.REJECTED, Reason.OFF_THE_TAPER
     return slices

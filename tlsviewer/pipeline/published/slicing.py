@@ -8,9 +8,10 @@ from tlsviewer.algorithms.fitting.circle import Circle
 from tlsviewer.model.scan import Points
 from tlsviewer.model.slices import SLICE, Reason, Status, new_slices
 from tlsviewer.model.tree import Stem
-from tlsviewer.pipeline import fitting, stages, tracing
+from tlsviewer.pipeline import stages
+from tlsviewer.pipeline.default import fitter, tracer
+from tlsviewer.pipeline.point_groups import with_views
 from tlsviewer.pipeline.stages import Section, Site
-from tlsviewer.pipeline.views import with_views
 
 
 class StemPoints:
@@ -29,23 +30,23 @@ class StemPoints:
         points = viewed.store.along(path, radii, ("intensity", *columns))
         return cls(site, points[keep(points.xyz)] if keep else points)
 
-    def section(self, one: np.ndarray, reach: float) -> Section:
-        depth = one["thickness"] / 2 + reach * np.hypot(one["tilt_x"], one["tilt_y"])
-        near = self.points[slice(*self._z.searchsorted([one["z"] - depth, one["z"] + depth]))]
-        return fitting.section_of(self.site, near, one, float(one["thickness"]), reach)
+    def section(self, slice_: np.ndarray, reach: float) -> Section:
+        depth = slice_["thickness"] / 2 + reach * np.hypot(slice_["tilt_x"], slice_["tilt_y"])
+        near = self.points[slice(*self._z.searchsorted([slice_["z"] - depth, slice_["z"] + depth]))]
+        return fitter.section_of(self.site, near, slice_, float(slice_["thickness"]), reach)
 
-    def fitted(self, one: np.ndarray, reach: float, radius: float) -> np.ndarray:
+    def fitted(self, slice_: np.ndarray, reach: float, radius: float) -> np.ndarray:
         """By the method's fitter."""
-        return fitting.fitted(self.site, self.site.method.fitter, one, self.section(one, reach), radius)
+        return fitter.fitted(self.site, self.site.method.fitter, slice_, self.section(slice_, reach), radius)
 
 
 def blank_slice(
     xy: Sequence[float] | np.ndarray, z: float, thickness: float, tilt: Sequence[float] = (0, 0)
 ) -> np.ndarray:
-    one = new_slices(1)[0]
-    one["x"], one["y"], one["z"], one["thickness"] = xy[0], xy[1], z, thickness
-    one["tilt_x"], one["tilt_y"] = tilt
-    return one
+    slice_ = new_slices(1)[0]
+    slice_["x"], slice_["y"], slice_["z"], slice_["thickness"] = xy[0], xy[1], z, thickness
+    slice_["tilt_x"], slice_["tilt_y"] = tilt
+    return slice_
 
 
 def position_at(candidate: np.ndarray, z: float) -> np.ndarray:
@@ -54,7 +55,7 @@ def position_at(candidate: np.ndarray, z: float) -> np.ndarray:
 
 def footing_under(site: Site, candidate: np.ndarray) -> tuple[float, float]:
     radius = np.nan_to_num(candidate[stages.RADIUS], nan=0.15)
-    return tracing.footing(site.terrain, candidate[:3], candidate[stages.TILT_X : stages.TILT_Y + 1], radius)
+    return tracer.stem_base(site.terrain, candidate[:3], candidate[stages.TILT_X : stages.TILT_Y + 1], radius)
 
 
 def sampled(xy: np.ndarray, most: int) -> np.ndarray:
@@ -67,11 +68,11 @@ def any_fitter(site: Site, section: Section, radius: float, rng: np.random.Gener
 
 def stem_of(slices: Sequence[np.ndarray], base: float, uphill: float, dbh: float, **extras: float | str) -> Stem | None:
     """A stem whose DBH is the paper's, and whose taper leaves out the stray slices; None without any circle."""
-    rows = np.array(sorted(slices, key=lambda one: one["z"]), SLICE)
+    rows = np.array(sorted(slices, key=lambda slice_: slice_["z"]), SLICE)
     accepted = np.flatnonzero(rows["status"] == Status.ACCEPTED)
     if not len(accepted):
         return None
-    rows = tracing.off_taper_rejected(rows[: accepted[-1] + 1], base)
+    rows = tracer.off_taper_rejected(rows[: accepted[-1] + 1], base)
     gives_dbh = rows["diameter"] == dbh
     rows["status"][gives_dbh], rows["reason"][gives_dbh] = Status.ACCEPTED, Reason.NONE
     return Stem(rows, base, uphill, dbh=dbh, extras=extras)

@@ -8,7 +8,7 @@ from PySide6.QtGui import QColor, QShowEvent
 from PySide6.QtWidgets import QHBoxLayout, QListWidget, QListWidgetItem, QVBoxLayout, QWidget
 
 from tlsviewer.ui import theme
-from tlsviewer.ui.menus import button
+from tlsviewer.ui.actions.menus import button
 from tlsviewer.ui.panels.labels import paragraph
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.session import Session

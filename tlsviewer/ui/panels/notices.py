@@ -3,7 +3,7 @@
 from PySide6.QtCore import QEvent, QObject, Qt, QTimer
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QLabel, QToolButton, QWidget
 
-from tlsviewer.project.history import Update
+from tlsviewer.project.history.audit_trail import Update
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.session import Session
 

@@ -21,14 +21,14 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from tlsviewer.analysis.stand import scanner_position
 from tlsviewer.model.boundary import SHAPES, Boundary, PolygonBoundary, RectangleBoundary, shape_name
 from tlsviewer.model.plot import OTHER_SPECIES, Plot
-from tlsviewer.model.stand import scanner_position
-from tlsviewer.project import placing
+from tlsviewer.project.edits.plot import boundary_numbers, parse_pair, typed_boundary, typed_scanner
 from tlsviewer.project.project import Project
-from tlsviewer.ui.asking import number_in
-from tlsviewer.ui.commands import plot as commands
-from tlsviewer.ui.menus import button
+from tlsviewer.ui.actions import plot as commands
+from tlsviewer.ui.actions.menus import button
+from tlsviewer.ui.dialogs.questions import number_in
 from tlsviewer.ui.panels.labels import Line, paragraph
 from tlsviewer.ui.panels.settings_form import Chooser
 from tlsviewer.ui.session import Session
@@ -182,7 +182,7 @@ class PlotForm(QWidget):
         self._scanner_part.setVisible(len(project.scans) == 1 or scanner is not None)
 
         shape = shape_name(plot.boundary) if plot.boundary else "none"
-        numbers = [_text(value) for value in placing.boundary_numbers(plot.boundary, frame)] if plot.boundary else []
+        numbers = [_text(value) for value in boundary_numbers(plot.boundary, frame)] if plot.boundary else []
         texts |= dict(zip(NUMBERS.get(shape, ()), numbers, strict=False))
         self.shape.setCurrentText(shape)
         for label, field in self.fields.items():
@@ -250,14 +250,14 @@ class PlotForm(QWidget):
         def typed() -> Boundary:
             shape = self.shape.currentText()
             numbers = [number_in(self.fields[label].text()) for label in NUMBERS[shape]]
-            return placing.typed_boundary(self._session.opened_project, shape, numbers)
+            return typed_boundary(self._session.opened_project, shape, numbers)
 
         return commands.set_boundary(self._session, typed)
 
     def _typed_polygon(self) -> Boundary:
         project = self._session.opened_project
         lines = [line for line in self.corners.toPlainText().splitlines() if line.strip()]
-        typed = placing.typed_boundary(project, "polygon", [n for line in lines for n in placing.parse_pair(line)])
+        typed = typed_boundary(project, "polygon", [n for line in lines for n in parse_pair(line)])
         assert isinstance(typed, PolygonBoundary)
         return replace(typed, holes=getattr(project.plot.boundary, "holes", ()))
 
@@ -291,7 +291,7 @@ class PlotForm(QWidget):
             return commands.set_scanner(self._session, None)
         if not all(texts):
             return None
-        typed = partial(placing.typed_scanner, self._session.opened_project)
+        typed = partial(typed_scanner, self._session.opened_project)
         return commands.change(self._session, "Place the scanner", lambda: {"scanner": typed(*map(number_in, texts))})
 
 
@@ -303,8 +303,8 @@ def _first_shape(shape: str, before: Boundary | None, project: Project) -> Bound
     size = max(round(float(np.ptp(outline, axis=0).min()) * (1 if before else FIRST_SIZE)), 1)
     x, y = project.frame.to_world(centre).round(2)
     if shape == "circle":
-        return placing.typed_boundary(project, shape, [x, y, size / 2])
-    square = placing.typed_boundary(project, "rectangle", [x, y, size, size])
+        return typed_boundary(project, shape, [x, y, size / 2])
+    square = typed_boundary(project, "rectangle", [x, y, size, size])
     if shape == "rectangle":
         return square
     return PolygonBoundary(tuple(map(tuple, (before if isinstance(before, RectangleBoundary) else square).outline())))

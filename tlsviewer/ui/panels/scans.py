@@ -6,9 +6,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QHeaderView, QPushButton, QTreeWidget, QTreeWidgetItem, QVBoxLayout, QWidget
 
 from tlsviewer.ui import theme
+from tlsviewer.ui.actions import files
+from tlsviewer.ui.actions.menus import button
 from tlsviewer.ui.colouring import scan_colour
-from tlsviewer.ui.commands import files
-from tlsviewer.ui.menus import button
 from tlsviewer.ui.panels.labels import paragraph
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.session import Session

@@ -22,10 +22,10 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from tlsviewer.model.declaration import Declared, declarations
 from tlsviewer.model.settings import Settings
+from tlsviewer.model.settings.declaration import Declared, declarations
 from tlsviewer.project.settings_file import read_settings, write_settings
-from tlsviewer.ui import asking
+from tlsviewer.ui.dialogs import questions
 from tlsviewer.ui.panels.labels import paragraph
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.session import Session
@@ -151,11 +151,11 @@ class SettingsPanel(QWidget):
         self.stale.setVisible(bool(project and project.inventory and project.inventory.settings != settings))
 
     def _load(self) -> None:
-        if path := asking.ask_file(self._session, "Load settings", TOML):
+        if path := questions.ask_file(self._session, "Load settings", TOML):
             self._store(partial(read_settings, path))
 
     def _save(self) -> None:
-        if path := asking.ask_new_file(self._session, "Save the settings", "settings.toml", TOML):
+        if path := questions.ask_new_file(self._session, "Save the settings", "settings.toml", TOML):
             write_settings(path, self._session.opened_project.settings)
             self._session.say(f"Wrote {path}.")
 
@@ -174,5 +174,5 @@ def _text(value: Any) -> str:
 
 def _parsed(declared: Declared, words: str) -> Any:
     if isinstance(declared.default, tuple):
-        return tuple(asking.number_in(word.rstrip(",")) for word in words.replace(";", " ").split())
-    return asking.number_in(words)
+        return tuple(questions.number_in(word.rstrip(",")) for word in words.replace(";", " ").split())
+    return questions.number_in(words)

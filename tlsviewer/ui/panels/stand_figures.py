@@ -8,9 +8,9 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QKeyEvent, QKeySequence, QPainter, QPaintEvent, QShowEvent
 from PySide6.QtWidgets import QApplication, QHeaderView, QTableWidget, QTableWidgetItem, QVBoxLayout, QWidget
 
+from tlsviewer.analysis.stand import Stand, stand_of
 from tlsviewer.export.chart import from_zero, ticks
 from tlsviewer.export.wording import NO_SPECIES, area_sentences, as_text, stand_lines
-from tlsviewer.model.stand import Stand, stand_of
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.colouring import Legend
 from tlsviewer.ui.panels.labels import paragraph

@@ -6,8 +6,8 @@ from math import isfinite
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QLabel, QProgressBar, QStatusBar
 
-from tlsviewer.model.stand import Stand, stand_of
-from tlsviewer.ui.menus import button
+from tlsviewer.analysis.stand import Stand, stand_of
+from tlsviewer.ui.actions.menus import button
 from tlsviewer.ui.panels.labels import Line
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.session import Session

@@ -9,13 +9,13 @@ from PySide6.QtWidgets import QComboBox, QGridLayout, QHBoxLayout, QLineEdit, QS
 
 from tlsviewer.model.tree import TREE_STATUSES, Tree
 from tlsviewer.project.project import Project
-from tlsviewer.ui.commands import trees
-from tlsviewer.ui.menus import button
+from tlsviewer.ui.actions import trees
+from tlsviewer.ui.actions.menus import button
 from tlsviewer.ui.panels.labels import Line
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.slice_view import SliceView
-from tlsviewer.ui.views.upright import SideView, TaperView
+from tlsviewer.ui.views.stem_profile import SideView, TaperView
 from tlsviewer.ui.wording import figure
 
 SLICE_TOOLS = (

@@ -23,7 +23,7 @@ from tlsviewer.ui.colouring import tree_colour
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.selection import opening_height, to_review
 from tlsviewer.ui.session import Session
-from tlsviewer.ui.stems import Stems
+from tlsviewer.ui.tree_columns import Stems
 from tlsviewer.ui.wording import figure
 
 ROWS_AHEAD = 2  # kept in sight below the chosen tree

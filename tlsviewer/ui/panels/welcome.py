@@ -7,7 +7,7 @@ from PySide6.QtGui import QPainter, QPaintEvent, QShowEvent
 from PySide6.QtWidgets import QApplication, QHBoxLayout, QLabel, QPushButton, QVBoxLayout, QWidget
 
 from tlsviewer.ui import drawing, preferences, theme
-from tlsviewer.ui.commands.files import open_project
+from tlsviewer.ui.actions.files import open_project
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.session import Session
 

@@ -13,7 +13,7 @@ from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.model.frame import Box
 from tlsviewer.model.scan import Points
 from tlsviewer.model.tree import Tree
-from tlsviewer.project.history import Update
+from tlsviewer.project.history.audit_trail import Update
 from tlsviewer.ui import fetching, theme
 from tlsviewer.ui.colouring import Colouring, cloud_colouring
 from tlsviewer.ui.scene.camera import Camera

@@ -10,10 +10,10 @@ from PySide6.QtGui import QPainter
 from tlsviewer.model.slices import Status, centres
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.colouring import ring_colour, tree_colour
-from tlsviewer.ui.rims import rim_xyz
 from tlsviewer.ui.scene.camera import Camera
 from tlsviewer.ui.selection import to_review
 from tlsviewer.ui.session import Session
+from tlsviewer.ui.views.rims import rim_xyz
 
 if TYPE_CHECKING:
     from tlsviewer.ui.scene.scene import Picture
@@ -67,29 +67,29 @@ def draw_numbers(painter: QPainter, session: Session, forest: "Picture") -> list
 
 def chosen_area(session: Session, camera: Camera) -> QRect:
     """What `draw_chosen` may paint on: a band across the view."""
-    if (one := session.slice) is None:
+    if (slice_ := session.slice) is None:
         return QRect()
-    rows = camera.project(centres(one) + np.nan_to_num(one["diameter"]) * (CORNERS - 0.5))[:, 1]
+    rows = camera.project(centres(slice_) + np.nan_to_num(slice_["diameter"]) * (CORNERS - 0.5))[:, 1]
     top, bottom = np.clip(np.nan_to_num([rows.min(), rows.max()]), -1e4, 1e4).astype(int).tolist()
     return QRect(0, top - 16, camera.width, bottom - top + 32)
 
 
 def draw_chosen(painter: QPainter, session: Session, camera: Camera) -> None:
-    tree, one, colours = session.tree, session.slice, theme.current()
-    if not tree or one is None:
+    tree, slice_, colours = session.tree, session.slice, theme.current()
+    if not tree or slice_ is None:
         return
-    middle = camera.project(centres(one))
+    middle = camera.project(centres(slice_))
     if not (np.abs(middle) < 1e4).all():
         return
     reach = 0.0
-    if one["status"] != Status.FAILED:
-        rim = camera.project(rim_xyz(one, 24))
+    if slice_["status"] != Status.FAILED:
+        rim = camera.project(rim_xyz(slice_, 24))
         reach = float(np.nan_to_num(rim[:, 0].max() - middle[0]))
         drawing.outline(painter, rim, drawing.pen(colours.canvas, 4.5))
-        drawing.outline(painter, rim, drawing.pen(ring_colour(one), 2.5))
+        drawing.outline(painter, rim, drawing.pen(ring_colour(slice_), 2.5))
     start = middle + (reach + 3, 0)
     drawing.line(painter, np.array([start, start + (16, 0)]), drawing.pen(colours.text, 1.5))
-    words = f"{tree.number} · {one['z'] - tree.z:.1f} m"
+    words = f"{tree.number} · {slice_['z'] - tree.z:.1f} m"
     drawing.tag(painter, start[0] + 16, start[1], words, colours.canvas, colours.text, 0)
 
 

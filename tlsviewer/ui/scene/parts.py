@@ -12,7 +12,7 @@ from tlsviewer.model.scan import Points
 from tlsviewer.model.slices import Status
 from tlsviewer.ui import theme
 from tlsviewer.ui.colouring import ring_colours
-from tlsviewer.ui.rims import rim_xyz
+from tlsviewer.ui.views.rims import rim_xyz
 
 PART_POINTS = 32_768  # about 20 ms of a software renderer
 FIRST_PARTS = (4096, 4096, 8192, 8192, 8192, 16_384, 16_384)  # finer steps, for a moving frame on a slow machine

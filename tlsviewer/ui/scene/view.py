@@ -30,8 +30,8 @@ from tlsviewer.ui.scene.contents import Contents
 from tlsviewer.ui.scene.refining import Refiner, Shot
 from tlsviewer.ui.selection import axis_at
 from tlsviewer.ui.session import Session
-from tlsviewer.ui.surface import Grip, Surface
 from tlsviewer.ui.tools import OUTLINE, Sketch
+from tlsviewer.ui.views.mouse_view import Grip, Surface
 from tlsviewer.ui.wording import coordinates
 
 # The directions of the standard views, as heading and pitch. "plot", "tree" and "slice" frame those instead.

@@ -13,14 +13,14 @@ from tlsviewer.model.slices import Status
 from tlsviewer.model.tree import Tree
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.colouring import ring_colour, tree_colour
-from tlsviewer.ui.rims import rim_uv
 from tlsviewer.ui.selection import breast_slice, slice_heights
 from tlsviewer.ui.session import Session
+from tlsviewer.ui.views.rims import rim_uv
 from tlsviewer.ui.views.slice_picture import coloured, dot_width, half_width
 from tlsviewer.ui.wording import figure
 
 if TYPE_CHECKING:
-    from tlsviewer.pipeline.bench import Bench
+    from tlsviewer.pipeline.remeasure import Remeasurer
 
 CAPTION, GAP = 15, 3  # pixels
 SIDES = (44, 220)  # the least and greatest side of a thumbnail
@@ -168,14 +168,14 @@ class ContactSheet(QAbstractScrollArea):
             scroll.setPageStep(room)
 
     def _draw_caption(self, painter: QPainter, entry: Entry, cell: QRect, selected: bool) -> None:
-        colours, one = theme.current(), entry.tree.stem.slices[entry.row]
+        colours, slice_ = theme.current(), entry.tree.stem.slices[entry.row]
         painter.fillRect(cell.adjusted(0, self._side, 0, 0), QColor(colours.chosen if selected else colours.canvas))
         tree, colour = entry.tree, colours.muted
         if self._every_tree:
             mark = "✓ " if tree.reviewed else "! " if tree.needs_review else ""
             name, size, colour = f"{mark}{tree.number}", tree.dbh, tree_colour(tree) if mark else colour
         else:
-            name, size = f"{one['z'] - tree.z:.1f} m", one["diameter"]
+            name, size = f"{slice_['z'] - tree.z:.1f} m", slice_["diameter"]
         y = cell.bottom() - CAPTION / 2 + 1
         drawing.text(painter, cell.left() + 3, y, name, colour)
         if painter.fontMetrics().horizontalAdvance(name + (size_text := figure(100 * size))) < self._side - 8:
@@ -209,23 +209,23 @@ class ContactSheet(QAbstractScrollArea):
         self.viewport().update()
 
 
-def _thumbnail(bench: "Bench", entry: Entry, side: int, ratio: float, by: str, hidden: frozenset[int]) -> QImage:
-    one = entry.tree.stem.slices[entry.row]
-    reach = half_width(entry.tree, one)
-    uv, rgb, _ = coloured(bench.section(one, reach=1.42 * reach), one, by, hidden)
+def _thumbnail(bench: "Remeasurer", entry: Entry, side: int, ratio: float, by: str, hidden: frozenset[int]) -> QImage:
+    slice_ = entry.tree.stem.slices[entry.row]
+    reach = half_width(entry.tree, slice_)
+    uv, rgb, _ = coloured(bench.section(slice_, reach=1.42 * reach), slice_, by, hidden)
     scale = np.array([1, -1]) * side / 2 / reach
     image = QImage(QSize(side, side) * ratio, QImage.Format.Format_RGB32)
     image.setDevicePixelRatio(ratio)
     image.fill(QColor(theme.current().canvas))
     with QPainter(image) as painter:
-        if one["status"] == Status.REJECTED:
+        if slice_["status"] == Status.REJECTED:
             painter.fillRect(0, 0, side, side, theme.tint(theme.current().bad, 0.14))
         points = drawing.dots(QSize(side, side), ratio, uv * scale + side / 2, rgb, dot_width(len(uv), side))
         painter.setOpacity(0.8)
         painter.drawImage(0, 0, points)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        if one["status"] != Status.FAILED:
+        if slice_["status"] != Status.FAILED:
             # Thin and not quite opaque, or at this size it would hide the very points that bear it out.
-            stroke = drawing.pen(ring_colour(one), 1.1, dashed=one["status"] == Status.REJECTED)
-            drawing.outline(painter, rim_uv(one, 36) * scale + side / 2, stroke)
+            stroke = drawing.pen(ring_colour(slice_), 1.1, dashed=slice_["status"] == Status.REJECTED)
+            drawing.outline(painter, rim_uv(slice_, 36) * scale + side / 2, stroke)
     return image

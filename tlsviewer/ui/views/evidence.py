@@ -20,7 +20,7 @@ MOST_PIXELS = 1500  # along a side of the raster's image; further out, a pixel s
 
 
 def _paint(session: Session, chart: StemMap, painter: QPainter) -> None:
-    from tlsviewer.pipeline.methods import stage_names
+    from tlsviewer.pipeline.registry import stage_names
 
     inventory = session.inventory
     if not inventory:

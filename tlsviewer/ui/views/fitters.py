@@ -11,14 +11,14 @@ from PySide6.QtWidgets import QWidget
 
 from tlsviewer.model.slices import Status, centres, plane_axes, rim_share
 from tlsviewer.ui import drawing, theme
-from tlsviewer.ui.commands import slices
-from tlsviewer.ui.rims import rim_uv
+from tlsviewer.ui.actions import slices
 from tlsviewer.ui.session import Session
+from tlsviewer.ui.views.rims import rim_uv
 from tlsviewer.ui.views.slice_picture import coloured, dot_width, half_width
 from tlsviewer.ui.wording import figure
 
 if TYPE_CHECKING:
-    from tlsviewer.pipeline.bench import Bench
+    from tlsviewer.pipeline.remeasure import Remeasurer
     from tlsviewer.pipeline.stages import Section
 
 GAP, HEADER = 4, 24  # pixels
@@ -26,13 +26,13 @@ CAPTION_LINES = 3
 
 
 class Comparison(NamedTuple):
-    one: np.ndarray  # the slice as it is
+    slice_: np.ndarray  # the slice as it is
     section: "Section"
     fits: dict[str, np.ndarray]  # by fitter
 
 
-def compare(bench: "Bench", one: np.ndarray, section: "Section", keep: np.ndarray | None) -> Comparison:
-    return Comparison(one, section, {name: bench.fit(one, name, section, keep) for name in bench.fitters})
+def compare(bench: "Remeasurer", slice_: np.ndarray, section: "Section", keep: np.ndarray | None) -> Comparison:
+    return Comparison(slice_, section, {name: bench.fit(slice_, name, section, keep) for name in bench.fitters})
 
 
 class FitterSheet(QWidget):
@@ -78,18 +78,18 @@ class FitterSheet(QWidget):
                 return
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             drawing.small_font(painter)
-            one, section, fits = self.comparison
-            now = f"Tree {session.tree.number} at {one['z'] - session.tree.z:.2f} m"
-            if one["diameter"] > 0:
-                now += f" is {100 * one['diameter']:.1f} cm (dashed)"
+            slice_, section, fits = self.comparison
+            now = f"Tree {session.tree.number} at {slice_['z'] - session.tree.z:.2f} m"
+            if slice_["diameter"] > 0:
+                now += f" is {100 * slice_['diameter']:.1f} cm (dashed)"
             hint = "" if session.why_no_edits() else " Click a fit to take it."
             drawing.text(painter, GAP + 2, HEADER / 2, f"{now}.{hint}", colours.muted)
-            uv, rgb, _ = coloured(section, one, session.display.slice_colouring, session.display.hidden_scans)
+            uv, rgb, _ = coloured(section, slice_, session.display.slice_colouring, session.display.hidden_scans)
             for name, cell in self.cells().items():
                 painter.setClipRect(cell)
                 painter.fillRect(cell, QColor(colours.chosen if name == self._hovered else colours.canvas))
-                self._draw_picture(painter, cell, half_width(session.tree, one), uv, rgb, one, fits[name])
-                self._draw_caption(painter, cell, name, one, fits[name])
+                self._draw_picture(painter, cell, half_width(session.tree, slice_), uv, rgb, slice_, fits[name])
+                self._draw_caption(painter, cell, name, slice_, fits[name])
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         self._hover(self._fitter_at(event))
@@ -118,9 +118,9 @@ class FitterSheet(QWidget):
 
     def _fetch(self) -> None:
         session, self._is_stale = self._session, False
-        if session.warm and (one := session.slice) is not None:
+        if session.warm and (slice_ := session.slice) is not None:
             chosen = slices.section_of(session), slices.lassoed_in(session)
-            session.jobs.fetch(self, partial(compare, session.bench, one, *chosen), self._take)
+            session.jobs.fetch(self, partial(compare, session.bench, slice_, *chosen), self._take)
 
     def _take(self, comparison: Comparison) -> None:
         self.comparison = comparison
@@ -133,7 +133,7 @@ class FitterSheet(QWidget):
         reach: float,
         uv: np.ndarray,
         rgb: np.ndarray,
-        one: np.ndarray,
+        slice_: np.ndarray,
         fit: np.ndarray,
     ) -> None:
         colours = theme.current()
@@ -144,16 +144,16 @@ class FitterSheet(QWidget):
         painter.drawImage(room.topLeft(), dots)
         middle += (room.x(), room.y())
         painter.setClipRect(room)
-        drawing.outline(painter, rim_uv(one) * scale + middle, drawing.pen(colours.muted, 1, dashed=True))
-        shift = plane_axes(one)[:2] @ (centres(fit) - centres(one))
+        drawing.outline(painter, rim_uv(slice_) * scale + middle, drawing.pen(colours.muted, 1, dashed=True))
+        shift = plane_axes(slice_)[:2] @ (centres(fit) - centres(slice_))
         drawing.outline(painter, (rim_uv(fit) + shift) * scale + middle, drawing.pen(colours.accent, 1.5))
         painter.setClipRect(cell)
 
-    def _draw_caption(self, painter: QPainter, cell: QRect, name: str, one: np.ndarray, fit: np.ndarray) -> None:
+    def _draw_caption(self, painter: QPainter, cell: QRect, name: str, slice_: np.ndarray, fit: np.ndarray) -> None:
         colours, metrics = theme.current(), painter.fontMetrics()
         lines = [(slices.FITTER_TITLES.get(name, name), colours.text), ("No circle fits", colours.muted)]
         if fit["status"] != Status.FAILED:
-            change = round(100 * float(fit["diameter"] - one["diameter"]), 1) + 0.0
+            change = round(100 * float(fit["diameter"] - slice_["diameter"]), 1) + 0.0
             difference = f"  ({change:+.1f})".replace("-", "−") if np.isfinite(change) else ""
             evidence = f"± {figure(1000 * fit['residual'])} mm · {100 * rim_share(fit):.0f} % of rim"
             lines[1:] = (f"{100 * fit['diameter']:.1f} cm{difference}", colours.accent), (evidence, colours.muted)

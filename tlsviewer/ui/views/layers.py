@@ -8,9 +8,9 @@ from PySide6.QtGui import QImage, QPainter
 
 from tlsviewer.model.scan import Points
 from tlsviewer.ui import drawing, theme
-from tlsviewer.ui.matching.field_layer import FIELD_TREES
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.evidence import EVIDENCE
+from tlsviewer.ui.views.field_layer import FIELD_TREES
 from tlsviewer.ui.views.plot_layers import PLOT_LAYERS
 from tlsviewer.ui.views.stem_map import MOST_DISCS, Layer, StemMap
 

@@ -9,8 +9,8 @@ from PySide6.QtGui import QPainter
 from tlsviewer.algorithms.detection.walls import on_walls
 from tlsviewer.model.frame import Box
 from tlsviewer.ui import drawing, theme
+from tlsviewer.ui.actions.trees import add_at
 from tlsviewer.ui.colouring import Legend
-from tlsviewer.ui.commands.trees import add_at
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.layers import FOOTPRINT, LAYERS
 from tlsviewer.ui.views.stem_map import PICK_PIXELS, Layer, StemMap

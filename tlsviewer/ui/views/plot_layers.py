@@ -7,8 +7,8 @@ import numpy as np
 from PySide6.QtCore import QObject
 from PySide6.QtGui import QPainter, QPainterPath
 
+from tlsviewer.analysis.stand import Stand, scanner_position, stand_of
 from tlsviewer.model.boundary import rings
-from tlsviewer.model.stand import Stand, scanner_position, stand_of
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.stem_map import Layer, StemMap

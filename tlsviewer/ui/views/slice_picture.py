@@ -8,7 +8,7 @@ from tlsviewer.model.slices import Status
 from tlsviewer.model.tree import Tree
 from tlsviewer.ui import colouring, theme
 from tlsviewer.ui.colouring import Legend
-from tlsviewer.ui.rims import rim_uv
+from tlsviewer.ui.views.rims import rim_uv
 
 if TYPE_CHECKING:
     from tlsviewer.pipeline.stages import Section
@@ -23,31 +23,31 @@ LEAST_BAND = 0.008  # metres
 UNKNOWN_RADIUS = 0.12  # metres; sets the view's least reach where the slice has no circle
 
 
-def half_width(tree: Tree, one: np.ndarray) -> float:
+def half_width(tree: Tree, slice_: np.ndarray) -> float:
     """Of a view that holds both the circle and the stem that the taper expects there, with their surroundings."""
-    radius = np.fmax(one["diameter"], tree.taper.diameter_at(one["z"] - tree.stem.base)) / 2
-    radius = radius if np.isfinite(one["diameter"]) else np.fmax(radius, UNKNOWN_RADIUS)
+    radius = np.fmax(slice_["diameter"], tree.taper.diameter_at(slice_["z"] - tree.stem.base)) / 2
+    radius = radius if np.isfinite(slice_["diameter"]) else np.fmax(radius, UNKNOWN_RADIUS)
     return float(max(1.55 * radius, radius + 0.085))
 
 
-def residuals(uv: np.ndarray, one: np.ndarray) -> np.ndarray:
+def residuals(uv: np.ndarray, slice_: np.ndarray) -> np.ndarray:
     """How far outside the rim each point lies; NaN where the slice has no circle."""
-    if not one["outline"].any():
-        return np.hypot(*uv.T) - one["diameter"] / 2
-    radii = np.hypot(*rim_uv(one).T)
+    if not slice_["outline"].any():
+        return np.hypot(*uv.T) - slice_["diameter"] / 2
+    radii = np.hypot(*rim_uv(slice_).T)
     angles = np.linspace(0, 2 * np.pi, len(radii), endpoint=False)
     return np.hypot(*uv.T) - np.interp(np.arctan2(uv[:, 1], uv[:, 0]), angles, radii, period=2 * np.pi)
 
 
 def coloured(
-    section: "Section", one: np.ndarray, by: str, hidden: frozenset[int]
+    section: "Section", slice_: np.ndarray, by: str, hidden: frozenset[int]
 ) -> tuple[np.ndarray, np.ndarray, Legend | None]:
     """The points to draw (n, 2) and their colours (n, 3), outliers first so that they lie beneath."""
-    points, off = section.points, residuals(section.uv, one)
-    band = float(np.fmax(OUTLIER_RESIDUALS * one["residual"], LEAST_BAND))
-    outlier = np.abs(off) > band if one["status"] != Status.FAILED else np.zeros(len(off), bool)
+    points, off = section.points, residuals(section.uv, slice_)
+    band = float(np.fmax(OUTLIER_RESIDUALS * slice_["residual"], LEAST_BAND))
+    outlier = np.abs(off) > band if slice_["status"] != Status.FAILED else np.zeros(len(off), bool)
     legend = None
-    if by == "Residual" and one["status"] != Status.FAILED:
+    if by == "Residual" and slice_["status"] != Status.FAILED:
         legend = Legend("Residual", colouring.EITHER_SIDE, (f"−{band * 1000:.0f}", f"+{band * 1000:.0f} mm"))
         rgb = colouring.ramp(off, -band, band, legend.ramp)
     elif by == "Time" and points.time is not None:

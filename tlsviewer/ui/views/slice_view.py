@@ -10,14 +10,14 @@ from PySide6.QtGui import QPainter, QPen
 from tlsviewer.algorithms.fitting.circle import RIM_SECTORS
 from tlsviewer.model.frame import Box
 from tlsviewer.model.slices import Reason, Status, centres, plane_axes, rim_share
-from tlsviewer.project.slice_edits import nearest_slice
+from tlsviewer.project.edits.slices import nearest_slice
 from tlsviewer.ui import drawing, theme
+from tlsviewer.ui.actions.slices import set_circle
 from tlsviewer.ui.colouring import Legend, ring_colour, scan_colour
-from tlsviewer.ui.commands.slices import set_circle
-from tlsviewer.ui.rims import rim_uv
 from tlsviewer.ui.session import Session
-from tlsviewer.ui.surface import Grip
 from tlsviewer.ui.views.canvas import Canvas
+from tlsviewer.ui.views.mouse_view import Grip
+from tlsviewer.ui.views.rims import rim_uv
 from tlsviewer.ui.views.slice_picture import coloured, dot_width, half_width
 from tlsviewer.ui.wording import coordinates, figure, length
 
@@ -45,31 +45,31 @@ class SliceView(Canvas):
         return "Choose a tree to see its slices"
 
     def extent(self) -> Box | None:
-        tree, one = self.session.tree, self.session.slice
-        return Box.around(0, 0, half_width(tree, one)) if tree and one is not None else None
+        tree, slice_ = self.session.tree, self.session.slice
+        return Box.around(0, 0, half_width(tree, slice_)) if tree and slice_ is not None else None
 
     def draw(self, painter: QPainter) -> None:
         session, colours = self.session, theme.current()
-        tree, one = session.tree, session.slice
-        assert tree and one is not None
+        tree, slice_ = session.tree, session.slice
+        assert tree and slice_ is not None
         reach = min(float(np.hypot(*np.abs(self.in_view()).reshape(2, 2).max(axis=0))), FARTHEST)
-        section = session.section(one, reach)
+        section = session.section(slice_, reach)
         if section is None:
             drawing.text(painter, self.width() / 2, self.height() / 2 + 16, "Reading the points…", colours.muted, 0.5)
         else:
-            uv, rgb, legend = coloured(section, one, session.display.slice_colouring, session.display.hidden_scans)
+            uv, rgb, legend = coloured(section, slice_, session.display.slice_colouring, session.display.hidden_scans)
             self.draw_dots(painter, uv, rgb, dot_width(len(uv), min(self.width(), self.height())))
             self._draw_legend(painter, legend, np.unique(np.asarray(section.points.scan)).tolist())
         for lasso in session.lassos:
             veil = None if lasso.keeps_inside else theme.tint(colours.canvas, 0.6)
-            drawing.outline(painter, self.to_pixels(lasso.uv(one)), drawing.pen(colours.faint, 1, True), veil)
-        self._draw_ghosts(painter, one, reach)
-        self._draw_evidence(painter, one)
+            drawing.outline(painter, self.to_pixels(lasso.uv(slice_)), drawing.pen(colours.faint, 1, True), veil)
+        self._draw_ghosts(painter, slice_, reach)
+        self._draw_evidence(painter, slice_)
         drawing.scale_bar(painter, self.size(), self.scale[0])
 
     def draw_over(self, painter: QPainter) -> None:
-        one, colours = self.session.slice, theme.current()
-        assert one is not None
+        slice_, colours = self.session.slice, theme.current()
+        assert slice_ is not None
         if self._dragged:
             centre, radius = self._dragged
             drawing.disc(
@@ -78,19 +78,19 @@ class SliceView(Canvas):
             self._draw_handles(painter, centre, radius, colours.edited)
             x, y = self.to_pixels(centre)
             drawing.tag(painter, x, y + 18, figure(200 * radius, 1, "cm"), colours.text, drawing.plate_colour())
-        elif one["status"] != Status.FAILED:
-            stroke = drawing.pen(ring_colour(one), 1.4, dashed=one["status"] == Status.REJECTED)
-            rim = rim_uv(one)
+        elif slice_["status"] != Status.FAILED:
+            stroke = drawing.pen(ring_colour(slice_), 1.4, dashed=slice_["status"] == Status.REJECTED)
+            rim = rim_uv(slice_)
             drawing.outline(painter, self.to_pixels(rim), stroke)
             if not self.sketch.tool:
-                self._draw_handles(painter, np.zeros(2), float(rim[0, 0]), ring_colour(one))
+                self._draw_handles(painter, np.zeros(2), float(rim[0, 0]), ring_colour(slice_))
 
     def grip_at(self, pixel: np.ndarray) -> Grip | None:
-        one = self.session.slice
-        if one is None or one["status"] == Status.FAILED or self.session.why_no_edits():
+        slice_ = self.session.slice
+        if slice_ is None or slice_["status"] == Status.FAILED or self.session.why_no_edits():
             return None
-        radius, held = float(one["diameter"]) / 2, self.to_plane(pixel)
-        from_rim = min(np.hypot(*(rim_uv(one, 360) - held).T)) * self.scale[0]
+        radius, held = float(slice_["diameter"]) / 2, self.to_plane(pixel)
+        from_rim = min(np.hypot(*(rim_uv(slice_, 360) - held).T)) * self.scale[0]
         from_centre = np.hypot(*held) * self.scale[0]
 
         def move_centre(pixel: np.ndarray) -> None:
@@ -104,15 +104,15 @@ class SliceView(Canvas):
         return Grip(move_centre, self._drop, self._abandon) if from_centre < radius * self.scale[0] else None
 
     def clicked(self, pixel: np.ndarray, extend: bool) -> None:
-        one = self.session.slice
+        slice_ = self.session.slice
         for number, centre, radius in self._ghosts:
-            if one is not None and np.hypot(*(self.to_plane(pixel) - centre)) <= 1.1 * radius:
-                self.session.choose(number, float(one["z"]) - self.session.trees[number].stem.base, extend)
+            if slice_ is not None and np.hypot(*(self.to_plane(pixel) - centre)) <= 1.1 * radius:
+                self.session.choose(number, float(slice_["z"]) - self.session.trees[number].stem.base, extend)
                 return
 
     def hovered(self, pixel: np.ndarray) -> None:
-        if (one := self.session.slice) is not None:
-            xyz = centres(one) + self.to_plane(pixel) @ plane_axes(one)[:2]
+        if (slice_ := self.session.slice) is not None:
+            xyz = centres(slice_) + self.to_plane(pixel) @ plane_axes(slice_)[:2]
             self.session.pointed.emit(coordinates(self.session.frame, xyz))
 
     def _drop(self) -> None:
@@ -125,16 +125,16 @@ class SliceView(Canvas):
 
     def _follow(self) -> None:
         """The points stay put when the circle is edited; another tree is seen afresh."""
-        tree, one, before = self.session.tree, self.session.slice, self._shown
-        self._shown = (tree.number, centres(one)) if tree and one is not None else None
-        if self._shown is None or one is None or before is None or before[0] != self._shown[0]:
+        tree, slice_, before = self.session.tree, self.session.slice, self._shown
+        self._shown = (tree.number, centres(slice_)) if tree and slice_ is not None else None
+        if self._shown is None or slice_ is None or before is None or before[0] != self._shown[0]:
             self.fit()
         else:
-            shift = plane_axes(one) @ (before[1] - self._shown[1])
+            shift = plane_axes(slice_) @ (before[1] - self._shown[1])
             if abs(shift[2]) >= SAME_SLICE:
                 self.sketch.clear()
                 self._fitted = self._fitted or self._held_still
-            elif shift.any() and tree and np.hypot(*(self.centre + shift[:2])) < half_width(tree, one) / 3:
+            elif shift.any() and tree and np.hypot(*(self.centre + shift[:2])) < half_width(tree, slice_) / 3:
                 self._held_still = self._held_still or self._fitted
                 self.centre, self._fitted = self.centre + shift[:2], False
                 self.redraw()
@@ -158,13 +158,13 @@ class SliceView(Canvas):
             drawing.line(painter, np.array([middle - arm, middle + arm]), drawing.pen(colour, 1.4))
         drawing.disc(painter, self.to_pixels(centre + (radius, 0)), 4, theme.current().canvas, drawing.pen(colour, 1.6))
 
-    def _draw_ghosts(self, painter: QPainter, one: np.ndarray, reach: float) -> None:
+    def _draw_ghosts(self, painter: QPainter, slice_: np.ndarray, reach: float) -> None:
         """The accepted slices next below and above, the circle that an edit replaced, and other trees."""
         session, colours = self.session, theme.current()
         tree, stems = session.tree, session.stems
         assert tree
 
-        middle, axes = centres(one), plane_axes(one)[:2]
+        middle, axes = centres(slice_), plane_axes(slice_)[:2]
 
         def ghost(other: np.ndarray, stroke: QPen) -> tuple[np.ndarray, float]:
             centre, radius = axes @ (centres(other) - middle), float(other["diameter"]) / 2
@@ -175,7 +175,7 @@ class SliceView(Canvas):
         accepted = np.flatnonzero(slices["status"] == Status.ACCEPTED)
         for other in (*accepted[accepted < row][-1:], *accepted[accepted > row][:1]):
             ghost(slices[other], drawing.pen(theme.tint(colours.muted, 0.35)))
-        if (automatic := self._automatic(one)) is not None:
+        if (automatic := self._automatic(slice_)) is not None:
             ghost(automatic, drawing.pen(colours.good, 1, dashed=True))
         self._ghosts = []
         for number in stems.numbers[np.hypot(*(stems.xy - middle[:2]).T) < reach + LEANING_REACH].tolist():
@@ -188,29 +188,29 @@ class SliceView(Canvas):
                 drawing.text(painter, x, y, str(number), colours.muted, 0.5)
                 self._ghosts.append((number, centre, radius))
 
-    def _automatic(self, one: np.ndarray) -> np.ndarray | None:
+    def _automatic(self, slice_: np.ndarray) -> np.ndarray | None:
         tree = self.session.tree
-        if not one["edited"] or not tree or not tree.automatic:
+        if not slice_["edited"] or not tree or not tree.automatic:
             return None
-        found = tree.automatic.stem.slices[nearest_slice(tree.automatic, one["z"] - tree.automatic.stem.base)]
-        return found if abs(found["z"] - one["z"]) < SAME_SLICE and found["status"] != Status.FAILED else None
+        found = tree.automatic.stem.slices[nearest_slice(tree.automatic, slice_["z"] - tree.automatic.stem.base)]
+        return found if abs(found["z"] - slice_["z"]) < SAME_SLICE and found["status"] != Status.FAILED else None
 
-    def _draw_evidence(self, painter: QPainter, one: np.ndarray) -> None:
+    def _draw_evidence(self, painter: QPainter, slice_: np.ndarray) -> None:
         tree, colours, plate = self.session.tree, theme.current(), drawing.plate_colour()
         assert tree
-        if one["status"] != Status.FAILED:
-            radius, middle = np.hypot(*rim_uv(one).T).max() * self.scale[0] + 15, self.to_pixels(np.zeros(2))
-            stroke = drawing.pen(theme.tint(ring_colour(one), 0.45), 3)
+        if slice_["status"] != Status.FAILED:
+            radius, middle = np.hypot(*rim_uv(slice_).T).max() * self.scale[0] + 15, self.to_pixels(np.zeros(2))
+            stroke = drawing.pen(theme.tint(ring_colour(slice_), 0.45), 3)
             stroke.setCapStyle(Qt.PenCapStyle.FlatCap)
             painter.setPen(stroke)
             sector = 16 * 360 // RIM_SECTORS  # Qt's angles are sixteenths of a degree
-            bits = "".join(reversed(f"{int(one['rim_seen']):b}"))
+            bits = "".join(reversed(f"{int(slice_['rim_seen']):b}"))
             for run in re.finditer("1+", bits):
                 square = QRectF(middle[0] - radius, middle[1] - radius, 2 * radius, 2 * radius)
                 painter.drawArc(square, run.start() * sector - sector // 2, len(run[0]) * sector)
-        size = figure(100 * one["diameter"], 1, "cm") if one["status"] != Status.FAILED else "No circle"
-        title = f"{size} at {one['z'] - tree.stem.base:.2f} m"
-        if (automatic := self._automatic(one)) is not None:
+        size = figure(100 * slice_["diameter"], 1, "cm") if slice_["status"] != Status.FAILED else "No circle"
+        title = f"{size} at {slice_['z'] - tree.stem.base:.2f} m"
+        if (automatic := self._automatic(slice_)) is not None:
             title += f" (was {100 * automatic['diameter']:.1f})"
         if thickness := self.session.display.thickness:
             title += f" · {length(thickness)} thick"
@@ -222,13 +222,13 @@ class SliceView(Canvas):
         painter.setFont(font)
         drawing.tag(painter, 3, 11, title, colours.text, plate, 0)
         painter.restore()
-        if one["status"] != Status.ACCEPTED:
-            reason = Reason(int(one["reason"]))
+        if slice_["status"] != Status.ACCEPTED:
+            reason = Reason(int(slice_["reason"]))
             words = reason.text if reason == Reason.REJECTED_BY_THE_ANALYST else f"left out: {reason.text}"
             drawing.tag(painter, 3, 28, words.removesuffix(": ").capitalize(), colours.bad, plate, 0)
-        if one["status"] != Status.FAILED:
-            words = f"{rim_share(one):.0%} of rim · ±{figure(1000 * one['residual'], 0, 'mm')}"
-            words = f"{one['points']:,} points · {words}" if self.width() > 270 else words
+        if slice_["status"] != Status.FAILED:
+            words = f"{rim_share(slice_):.0%} of rim · ±{figure(1000 * slice_['residual'], 0, 'mm')}"
+            words = f"{slice_['points']:,} points · {words}" if self.width() > 270 else words
             drawing.tag(painter, self.width() - 3, self.height() - 11, words, colours.muted, plate, 1)
 
     def _draw_legend(self, painter: QPainter, legend: Legend | None, scans: list[int]) -> None:

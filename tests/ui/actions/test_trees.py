@@ -1,0 +1,196 @@
+"""Each way to correct a tree or the ground, by mouse and key, checked in the exported numbers."""
+
+import csv
+
+import numpy as np
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFileDialog
+
+from tlsviewer.ui.selection import axis_at
+
+CTRL = Qt.KeyboardModifier.ControlModifier
+
+
+@pytest.fixture
+def tree(analyst):
+    """The thickest, chosen."""
+    tree = max(analyst.session.trees.values(), key=lambda tree: tree.dbh)
+    analyst.session.choose(tree.number, 1.3)
+    return tree
+
+
+def on_stem(tree, height):
+    return np.append(axis_at(tree, tree.z + height), tree.z + height)
+
+
+def box(first, second):
+    (x0, y0), (x1, y1) = first, second
+    return (x0, y0), (x1, y0), (x1, y1), (x0, y1)
+
+
+def test_delete_goes_on_to_the_next_tree_and_undo_comes_back(analyst, tree):
+    before = analyst.exported()
+    analyst.press("Del")
+    assert set(analyst.exported()) == set(before) - {tree.number}
+    assert analyst.session.tree.number != tree.number
+    analyst.press("Ctrl+Z")
+    assert analyst.exported() == before
+    assert analyst.session.tree.number == tree.number
+    analyst.press("Del")
+    analyst.do("deleted", f"Tree {tree.number}")
+    assert analyst.exported()[tree.number]["dbh_cm"] == before[tree.number]["dbh_cm"]
+
+
+@pytest.mark.parametrize("where", ["Stem map", "3D", "Missed stems"])
+def test_a_click_on_a_stem_adds_its_tree(analyst, tree, where):
+    before = analyst.exported()
+    if where == "3D":
+        analyst.press("8")
+    analyst.press("Del")
+    if where == "3D":
+        view = analyst.scene()
+        pixel = view.camera.project(on_stem(tree, 1.5))
+    else:
+        view = analyst.panel(where)
+        analyst.wait()
+        pixel = view.to_pixels(np.array([tree.x + tree.dbh / 2, tree.y]))
+    if where != "Missed stems":
+        analyst.press("A")
+    analyst.click(view, pixel)
+    (number,) = set(analyst.exported()) - set(before)
+    assert analyst.session.tree.number == number
+    for column, tolerance in (("dbh_cm", 0.6), ("x", 0.02), ("height_m", 0.6)):
+        assert analyst.exported()[number][column] == pytest.approx(before[tree.number][column], abs=tolerance)
+
+
+def test_where_no_stem_is_traced_a_diameter_can_be_given(analyst, tree):
+    chart = analyst.panel("Stem map")
+    analyst.press("A")
+    analyst.click(chart, chart.to_pixels(np.array([tree.x + 2, tree.y - 0.5])))
+    analyst.answer("14")
+    assert analyst.exported()[analyst.session.tree.number]["dbh_cm"] == pytest.approx(14, abs=0.1)
+    assert len(analyst.exported()) == 7
+
+
+@pytest.mark.parametrize("both_selected", [False, True])
+def test_two_trees_are_merged(analyst, tree, both_selected):
+    chart, other = analyst.panel("Stem map"), next(t for t in analyst.session.trees.values() if t is not tree)
+    pixel = chart.to_pixels(np.array([other.x, other.y]))
+    if both_selected:
+        analyst.click(chart, pixel, CTRL)
+    analyst.press("J")
+    if not both_selected:
+        analyst.click(chart, pixel)
+    assert len({tree.number, other.number} & set(analyst.exported())) == 1
+    assert len(analyst.project.history) == 1
+
+
+def test_a_click_on_the_second_stem_splits_a_tree(newcomer, tmp_path):
+    from tlsviewer.simulation.small_plot import Planting, write_small_plot
+    from tlsviewer.ui.actions.files import open_paths
+
+    analyst, session = newcomer, newcomer.session
+    twins = Planting(0, 0, 0.3, 12, (-0.03, 0)), Planting(0.33, 0, 0.2, 10, (0.03, 0))
+    plot = write_small_plot(tmp_path / "twins", twins, ((-3, -2), (3, -2), (0, 3)), half_width=4)
+    open_paths(session, [plot.folder])
+    analyst.wait(lambda: session.warm)
+    thick, *rest = sorted(session.trees.values(), key=lambda tree: -tree.dbh)
+    for other in rest:
+        analyst.project.merge_trees(thick.number, other.number)
+    session.choose(thick.number, 1.3)
+    view = analyst.panel("Tree").slice
+    analyst.scroll(view, (view.width() / 2, view.height() / 2), -4)
+    analyst.press("Y")
+    analyst.click(view, view.to_pixels(plot.xy[1] - plot.xy[0]))
+    assert sorted(row["dbh_cm"] for row in analyst.exported().values()) == pytest.approx([20, 30], abs=1.5)
+
+
+def test_the_top_and_the_base_are_set_in_the_side_view(analyst, tree):
+    side, before = analyst.panel("Tree").side, analyst.exported()[tree.number]
+    analyst.press("H")
+    analyst.click(side, side.to_pixels(np.array([0, 14.0])))
+    assert analyst.exported()[tree.number]["height_m"] == pytest.approx(14, abs=0.06)
+    analyst.press("Shift+H")
+    analyst.answer("18.5")
+    analyst.press("Shift+B")
+    analyst.click(side, side.to_pixels(np.array([0, 0.5])))
+    after = analyst.exported()[tree.number]
+    assert (after["z"], after["height_m"]) == pytest.approx((before["z"] + 0.5, 18), abs=0.06)
+    analyst.do("revert tree")
+    assert analyst.exported()[tree.number] == before
+
+
+def test_the_dbh_is_taken_at_another_slice(analyst, tree):
+    before = analyst.exported()[tree.number]["dbh_cm"]
+    analyst.press("PgUp", "PgUp", "Shift+D")
+    assert analyst.exported()[tree.number]["dbh_cm"] == pytest.approx(100 * tree.taper.diameter_at(3.3), abs=0.1)
+    analyst.do("measure as usual")
+    assert analyst.exported()[tree.number]["dbh_cm"] == before
+
+
+def test_a_lasso_in_3d_takes_points_from_a_tree_and_gives_them_back(analyst, tree):
+    before = analyst.exported()[tree.number]["height_m"]
+    analyst.press("8", "O", "F")
+    view = analyst.scene()
+    cut = view.camera.project(on_stem(tree, 13))[1]
+    heights = []
+    for choice in ("Take these points from tree", "Give them"):
+        analyst.press("L")
+        analyst.drag(view, *box((2, 2), (view.width() - 2, cut)))
+        analyst.pick(choice)
+        heights.append(analyst.exported()[tree.number]["height_m"])
+    assert heights[0] < before - 1.5
+    assert heights[1] == pytest.approx(before, abs=0.3)
+
+
+def test_a_pin_raises_the_ground_and_a_lasso_takes_the_bump_away(analyst, tree):
+    before = analyst.exported()[tree.number]
+    analyst.press("8", "Shift+F")
+    view = analyst.scene()
+    analyst.press("G")
+    analyst.click(view, view.camera.project(on_stem(tree, 0.8)))
+    raised = analyst.exported()[tree.number]
+    assert raised["z"] > before["z"] + 0.4
+    assert raised["height_m"] < before["height_m"] - 0.4
+
+    chart = analyst.panel("Stem map")
+    analyst.press("L")
+    *corners, last = chart.to_pixels(np.array(box((tree.x - 1.5, tree.y - 1.5), (tree.x + 1.5, tree.y + 1.5))))
+    for corner in (*corners, last):
+        analyst.click(chart, corner)
+    analyst.drag(chart, last, button=Qt.MouseButton.RightButton)
+    analyst.pick("false ground")
+    assert analyst.exported()[tree.number]["z"] == pytest.approx(before["z"], abs=0.1)
+
+
+def test_many_trees_are_described_at_once_and_typing_fires_no_key(analyst):
+    form = analyst.panel("Tree").description
+    analyst.press("Ctrl+A", "P")
+    analyst.type("Larix x <b>1")
+    analyst.press("Return")
+    analyst.do("status", "Dead")
+    analyst.press("Esc")
+    analyst.click(form.fields["tag"], (5, 5))
+    analyst.type("A 17")
+    tagged = analyst.session.tree.number
+    chart = analyst.panel("Stem map")
+    other = next(tree for tree in analyst.session.trees.values() if tree.number != tagged)
+    analyst.click(chart, chart.to_pixels(np.array([other.x, other.y])))
+    rows = analyst.exported()
+    assert {(row["species"], row["status"], row["reviewed"]) for row in rows.values()} == {("Larix x <b>1", "dead", 0)}
+    assert {number for number, row in rows.items() if row["tag"] == "A 17"} == {tagged}
+    assert len(analyst.project.history) == 3
+    assert form.species.itemText(0) == "Larix x <b>1"
+
+
+def test_the_history_lists_the_edits_and_is_exported(analyst, tree, tmp_path, monkeypatch):
+    analyst.press("X", "Space", "Del", "Ctrl+Z")
+    entries = analyst.panel("History").list
+    assert ["undone" in entries.item(0).text(), "reject" in entries.item(2).text()] == [True, True]
+    analyst.click(entries.viewport(), entries.visualItemRect(entries.item(2)).center().toTuple())
+    assert analyst.session.tree.number == tree.number
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "trail"), ""))
+    analyst.do("audit trail")
+    with (tmp_path / "trail.csv").open() as file:
+        assert [row["state"] for row in csv.DictReader(file) if row["state"]] == ["applied", "applied", "undone"]

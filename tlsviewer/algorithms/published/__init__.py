@@ -1,0 +1,1 @@
+"""The algorithms of the published methods, one folder a paper."""

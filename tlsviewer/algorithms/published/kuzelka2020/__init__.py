@@ -1,0 +1,1 @@
+"""Kuželka, Slavík and Surový (2020)."""

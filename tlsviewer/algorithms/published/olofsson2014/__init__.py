@@ -1,0 +1,1 @@
+"""Olofsson, Holmgren and Olsson (2014)."""

@@ -1,0 +1,1 @@
+"""Pitkänen, Raunonen and Kangas (2019)."""

@@ -1,0 +1,1 @@
+"""What is computed from measured trees: the stand's figures, comparisons and growth."""

@@ -1,0 +1,1 @@
+"""How a run's work is divided, handed to workers and cached. It knows nothing of forests."""

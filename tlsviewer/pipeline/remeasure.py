@@ -1,0 +1,167 @@
+"""Measuring on demand, for the analyst's edits and the views of them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from tlsviewer.algorithms.detection.upright import KIND, upright
+from tlsviewer.algorithms.fitting.circle import Circle
+from tlsviewer.algorithms.stems import tracking
+from tlsviewer.algorithms.stems.slicing import THICKEST
+from tlsviewer.algorithms.terrain.raster import Terrain
+from tlsviewer.errors import InputError
+from tlsviewer.model.frame import Box
+from tlsviewer.model.inventory import Inventory
+from tlsviewer.model.slices import Status, new_slices
+from tlsviewer.model.stem_geometry import axis_at, breast_height_of, long_axis, radius_at
+from tlsviewer.model.tree import Crown, Stem, Tree
+from tlsviewer.pipeline.default import detector, tracer
+from tlsviewer.pipeline.default.crown import likely_height, likely_spread, share
+from tlsviewer.pipeline.default.fitter import LEAST_POINTS, fitted, judged, points_about, reach_for, section_of
+from tlsviewer.pipeline.default.tracker import Track, follow, start_of
+from tlsviewer.pipeline.point_groups import with_views
+from tlsviewer.pipeline.registry import FITTERS, method_of
+from tlsviewer.pipeline.stages import Section, Site
+from tlsviewer.tiles.part import COLUMNS
+from tlsviewer.tiles.store import PointStore
+
+_CLICK_REACH = 0.5  # m from a click to the bark
+_BAND = 0.3  # m above and below breast height, for the plan of missed trees
+_BAND_PATCH = 20.0  # m
+
+
+class Remeasurer:
+    """A slice is one element of an array of `model.slices.SLICE`."""
+
+    fitters = tuple(FITTERS)
+
+    def __init__(self, store: PointStore, inventory: Inventory, terrain: Terrain | None = None) -> None:
+        settings = inventory.settings
+        self.site = Site(
+            store, settings, method_of(settings), terrain or inventory.terrain, inventory.calibration, inventory.shifts
+        )
+
+    def section(self, slice_: np.ndarray, thickness: float | None = None, reach: float | None = None) -> Section:
+        thickness = thickness or float(slice_["thickness"]) or 0.2
+        reach = reach or reach_for(slice_["diameter"] / 2)
+        site, _ = with_views(self.site)
+        return section_of(site, points_about(site, slice_, thickness, reach, COLUMNS), slice_, thickness, reach)
+
+    def fit(
+        self,
+        slice_: np.ndarray,
+        fitter: str = "default",
+        section: Section | None = None,
+        keep: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """A new fit to the slice's points, or to those of `section` that `keep` marks."""
+        if fitter not in FITTERS:
+            raise InputError(f'There is no fitter named "{fitter}"; choose from {", ".join(FITTERS)}.')
+        if section is None:
+            section = self.section(slice_)
+            if len(section) < 2 * LEAST_POINTS and slice_["thickness"] < THICKEST:
+                slice_ = np.array(slice_).reshape(1).copy()[0]
+                slice_["thickness"] = THICKEST
+                section = self.section(slice_)
+        # Where the analyst chose the points, the old circle is no guide.
+        radius = slice_["diameter"] / 2 if keep is None else np.nan
+        return fitted(self.site, FITTERS[fitter], slice_, section if keep is None else section[keep], radius)
+
+    def judge(self, slice_: np.ndarray) -> np.ndarray:
+        """The same circle, accepted, with its evidence worked out anew."""
+        radius = slice_["diameter"] / 2
+        outline = slice_["outline"].astype(np.float64) * radius if slice_["outline"].any() else None
+        result = judged(
+            self.site, slice_, self.section(slice_), Circle(0, 0, radius, outline), bytes(slice_["fitter"]).decode()
+        )
+        result["edited"] = slice_["edited"]
+        return result
+
+    def slice_at(self, stem: Stem, z: float) -> np.ndarray:
+        slice_ = new_slices(1)[0]
+        nearest = stem.slices[np.abs(stem.slices["z"] - z).argmin()]
+        slice_["x"], slice_["y"], slice_["z"], slice_["diameter"] = *axis_at(stem, z), z, 2 * radius_at(stem, z)
+        slice_["tilt_x"], slice_["tilt_y"], slice_["thickness"] = (
+            nearest["tilt_x"],
+            nearest["tilt_y"],
+            nearest["thickness"] or 0.2,
+        )
+        return self.fit(slice_)
+
+    def retrace(self, stem: Stem, slice_: np.ndarray, upwards: bool) -> np.ndarray:
+        """The slices above or below this one, traced anew from its circle."""
+        found = self._follow(slice_, down=not upwards, up=upwards)
+        step, z = self.site.settings.stems.slice_step, float(slice_["z"])
+        breast = stem.base + breast_height_of(self.site.settings, stem.uphill)
+        levels = breast + step * np.arange(
+            -int((breast - stem.base - 0.09) / step), (found.nodes[-1, 2] + 0.2 - breast) / step
+        )
+        levels = levels[levels > z + step / 4] if upwards else levels[levels < z - step / 4]
+        return tracer.slices_at(self.site, found, levels, stem.base) if len(levels) else new_slices(0)
+
+    def stem_at(self, x: float, y: float, z: float | None = None) -> Stem | None:
+        """The stem at a click, however faint: the analyst has seen it."""
+        site = replace(self.site, settings=self.site.settings.changed({"detection.sensitivity": 4.0}))
+        for candidate in tracer.candidates_near(site, x, y, _CLICK_REACH, z)[:3]:
+            found = follow(site, start_of(candidate))
+            if len(found.nodes) >= 2:
+                return tracer.stem_along(site, found)
+        slice_ = new_slices(1)[0]
+        level = site.terrain.under(x, y) + site.settings.measuring.breast_height
+        slice_["x"], slice_["y"], slice_["z"], slice_["thickness"] = x, y, level if z is None else z, 0.4
+        slice_ = self.fit(slice_)
+        is_round = slice_["status"] == Status.ACCEPTED and slice_["points"] >= 12 and slice_["inside"] < 0.2
+        return self.stem_from(slice_) if is_round and int(slice_["rim_seen"]).bit_count() >= 9 else None
+
+    def stem_from(self, slice_: np.ndarray) -> Stem:
+        stem = tracer.stem_along(self.site, self._follow(slice_, down=True, up=True))
+        slices = np.append(stem.slices[np.abs(stem.slices["z"] - slice_["z"]) > 0.05], np.array(slice_).reshape(1))
+        return replace(stem, slices=slices[np.argsort(slices["z"])])
+
+    def _follow(self, slice_: np.ndarray, down: bool, up: bool) -> Track:
+        """The given circle is a node of the track, whatever the points say."""
+        start = np.array(
+            [*(slice_[name] for name in ("x", "y", "z", "tilt_x", "tilt_y")), slice_["diameter"] / 2, 1, 0, 0, 0], float
+        )
+        start[tracking.NOISE] = self.site.calibration.noise
+        found = follow(self.site, start, down) if up else follow(self.site, start, down, highest=0)
+        nodes = np.vstack([found.nodes[np.abs(found.nodes[:, 2] - start[2]) > 0.05], start])
+        return Track(nodes[np.argsort(nodes[:, 2])], found.sums)
+
+    def stem_base(self, slices: np.ndarray) -> tuple[float, float]:
+        return tracer.stem_base_of(self.site.terrain, slices)
+
+    def share_points(self, stems: Sequence[Stem]) -> tuple[np.ndarray, np.ndarray]:
+        """The voxel points about the first stem, and for each an index into `stems`, or -1."""
+        stem = stems[0]
+        dbh, height, _ = likely_height(stem, self.site.calibration)
+        ends = long_axis(stem, stem.base + np.array([0, height]))
+        box = Box(*ends.min(axis=0), *ends.max(axis=0)).grown(1 + 1.5 * likely_spread(dbh))
+        points = self.site.store.voxels(box)
+        return points.xyz, np.maximum(share(self.site, list(stems), points), -1)
+
+    def crown(self, stem: Stem, xyz: np.ndarray) -> Crown:
+        return self.site.method.crowns.crown(self.site, stem, xyz)
+
+    def unowned(self, trees: Iterable[Tree], box: Box | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The points about breast height, and which of them are stem-like yet on none of these trees."""
+        site, breast = self.site, self.site.settings.measuring.breast_height
+        box = box or Box(*site.store.bounds[0, :2], *site.store.bounds[1, :2]).grown(0.5)
+        pieces, likes = [np.empty((0, 3), np.float32)], [np.empty(0, bool)]
+        for x in np.arange(box.x0, box.x1, _BAND_PATCH):
+            for y in np.arange(box.y0, box.y1, _BAND_PATCH):
+                patch = Box(x, y, min(x + _BAND_PATCH, box.x1), min(y + _BAND_PATCH, box.y1))
+                xyh = detector.band_points(site, patch, breast - _BAND - 0.15, breast + _BAND + 0.15)
+                within = np.abs(xyh[:, 2] - breast) <= _BAND
+                pieces.append(xyh[within])
+                likes.append(upright(xyh)[within, KIND] > 0)
+        xyz, stem_like = np.concatenate(pieces), np.concatenate(likes)
+        circles = np.array([(tree.x, tree.y, np.nan_to_num(tree.dbh) / 2) for tree in trees]).reshape(-1, 3)
+        if len(circles) and stem_like.any():
+            rows = np.flatnonzero(stem_like)
+            gap, nearest = cKDTree(circles[:, :2]).query(xyz[rows, :2], k=[1, 2][: len(circles)])
+            stem_like[rows] = (gap > 1.2 * circles[nearest, 2] + 0.1).all(axis=1)
+        xyz[:, 2] += site.terrain.at(xyz)
+        return xyz, stem_like

@@ -1,0 +1,1 @@
+"""The project's database: its tables, how values are encoded, migrations and the lock."""

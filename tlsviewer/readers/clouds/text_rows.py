@@ -1,0 +1,123 @@
+"""A text file as blocks of numeric rows, for every format that is text."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from tlsviewer.readers.clouds.text_numbers import BLANKS, CELLS, EXTENT, LINE, WORDS, parse_lines
+from tlsviewer.readers.refusal import damaged, too_short, truncated, unreadable
+from tlsviewer.readers.text_encoding import open_text
+
+BLOCK_LETTERS = 4 << 20
+MAX_LINE_LETTERS = 1 << 16
+MAX_COLUMNS = 1_000
+
+# Word processors and spreadsheets write these for a minus and a space; joined files have marks in the middle.
+_PLAIN = {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "\ufeff": ""}
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Lines that are neither blank nor comments."""
+
+    values: np.ndarray  # (n, columns asked for); NaN for whatever is not a number
+    line: np.ndarray  # in the file, from 1
+    cells: np.ndarray
+    extent: np.ndarray  # cells up to the last number
+    words: np.ndarray  # cells that are neither empty nor numbers
+
+    def __len__(self) -> int:
+        return len(self.line)
+
+    def __getitem__(self, rows: slice) -> "Rows":
+        return Rows(self.values[rows], self.line[rows], self.cells[rows], self.extent[rows], self.words[rows])
+
+
+def plain(text: str) -> str:
+    if not text.isascii():
+        for fancy, letter in _PLAIN.items():
+            text = text.replace(fancy, letter)
+    return text
+
+
+def parse_rows(text: str, delimiter: str, decimal: str, columns: Sequence[int], first_line: int = 1) -> Rows:
+    """A space as the delimiter stands for any run of blanks."""
+    letters = np.frombuffer((plain(text) + "\n").encode("utf-8", "replace"), np.uint8)
+    slots = np.full(max(columns) + 1, -1)
+    slots[list(columns)] = range(len(columns))
+    most = text.count("\n") + 1
+    values, summary = np.empty((most, len(columns))), np.empty((most, 4), np.int64)
+    count = parse_lines(letters, BLANKS if delimiter == " " else ord(delimiter), ord(decimal), slots, values, summary)
+    summary[:, LINE] += first_line
+    return Rows(values, *(summary[:, column] for column in (LINE, CELLS, EXTENT, WORDS)))[:count]
+
+
+def read_rows(
+    path: Path, skip: int, delimiter: str, decimal: str, columns: Sequence[int], unquote: bool = False
+) -> Iterator[Rows]:
+    """Everything after the first `skip` lines."""
+    with open_text(path) as file:
+        for _ in range(skip):
+            file.readline(MAX_LINE_LETTERS)
+        line = skip + 1
+        while text := file.read(BLOCK_LETTERS):
+            rest = file.readline(MAX_LINE_LETTERS)
+            if len(rest) == MAX_LINE_LETTERS:
+                raise unreadable(path, f"it has a line of more than {MAX_LINE_LETTERS:,} characters")
+            text = (text + rest).replace('"', "") if unquote else text + rest
+            if (zero := text.find("\0")) >= 0:
+                raise damaged(path, "line {:,} holds zero bytes".format(line + text.count("\n", 0, zero)))
+            if not text.endswith("\n") and _ends_in_mid_number(text, decimal):
+                raise truncated(path, "its last line stops in the middle of a number")
+            yield parse_rows(text, delimiter, decimal, columns, line)
+            line += text.count("\n")
+
+
+class RowStream:
+    """Hands out rows by count, for formats whose headers say how many follow."""
+
+    def __init__(self, path: Path, blocks: Iterator[Rows]) -> None:
+        self._path = path
+        self._blocks = (block for block in blocks if len(block))
+        self._held: Rows | None = None
+
+    def peek(self) -> Rows | None:
+        """Some of the next rows; None at the end."""
+        self._held = self._held or next(self._blocks, None)
+        return self._held
+
+    def take(self, count: int) -> Iterator[Rows]:
+        """Fewer where the file ends."""
+        while count and (held := self.peek()):
+            self._held = held[count:]
+            yield held[:count]
+            count -= min(count, len(held))
+
+    def points(self, count: int, least_cells: int, most_cells: int) -> Iterator[Rows]:
+        """Exactly `count` rows that are all numbers."""
+        done = 0
+        for rows in self.take(count):
+            odd = (rows.words > 0) | (rows.cells < least_cells) | (rows.cells > most_cells)
+            if odd.any():
+                raise unreadable(self._path, f"it is truncated or damaged (line {rows.line[odd][0]:,} is not a point)")
+            done += len(rows)
+            yield rows
+        if done < count:
+            raise too_short(self._path, count, done)
+
+
+def _ends_in_mid_number(text: str, decimal: str) -> bool:
+    """Where every line ends in the same number of decimals, a last line with fewer was cut."""
+    lines = text[-8_000:].split("\n")[1:]
+    ending = re.compile(rf"(?:{re.escape(decimal)}(\d*))?$")
+    decimals = [
+        len(match[1] or "")
+        for line in lines
+        if line[-1:].isdigit() or line.endswith(decimal)
+        if (match := ending.search(line))
+    ]
+    same = len(decimals) == len(lines) > 30 and len(set(decimals[:-1])) == 1
+    return same and decimals[-1] < decimals[0] and len(lines[-1]) > len(lines[-2]) // 2

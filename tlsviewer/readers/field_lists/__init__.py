@@ -1,0 +1,1 @@
+"""Tree lists as field crews and other programs keep them."""

@@ -1,0 +1,1 @@
+"""The table of actions, the menus built from it, when each is enabled, and what each does."""

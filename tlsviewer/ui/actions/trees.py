@@ -1,0 +1,187 @@
+"""Correcting whole trees, their points and the ground."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from tlsviewer.errors import InputError
+from tlsviewer.model.tree import TREE_STATUSES
+from tlsviewer.project.history.lasso import Prism
+from tlsviewer.project.project import Project
+from tlsviewer.ui import fetching, preferences
+from tlsviewer.ui.actions import slices
+from tlsviewer.ui.dialogs import questions
+from tlsviewer.ui.session import Session
+from tlsviewer.ui.tools import OUTLINE, Choice, Gesture, Tool
+
+GIVING_REACH = 4.0  # metres beyond a tree; a lasso passes through the whole plot, but gives a tree nothing farther off
+MERGING_REACH = 1.5  # metres from a click to the stem that it means
+
+
+def on_trees(session: Session, verb: Callable[..., object], **options: object) -> bool:
+    numbers = sorted(session.selection.numbers)
+    return session.edit(lambda project: verb(project, numbers, **options))
+
+
+def species_on_offer(session: Session) -> list[str]:
+    """The user's own species follow them from plot to plot."""
+    in_use = sorted({tree.species for tree in session.trees.values()} - {""})
+    return list(dict.fromkeys([*in_use, *preferences.texts("species"), *session.opened_project.species]))
+
+
+def remember_species(session: Session, species: str) -> None:
+    if species and species not in species_on_offer(session):
+        preferences.put("species", [*preferences.texts("species"), species])
+
+
+def statuses(session: Session) -> list[Choice]:
+    present = session.tree and session.tree.status
+    return [
+        Choice(status.capitalize(), partial(on_trees, verb=Project.describe_trees, status=status), status == present)
+        for status in TREE_STATUSES
+    ]
+
+
+def deleted(session: Session) -> list[Choice]:
+    def restore(session: Session, number: int) -> None:
+        if session.edit(lambda project: project.revert_trees(number)):
+            session.choose(number)
+
+    return [Choice(f"Tree {number}", partial(restore, number=number)) for number in session.opened_project.deleted]
+
+
+def add_at(session: Session, point: np.ndarray) -> None:
+    """`point` is xy, or xyz. Where no stem can be traced, the user may still give a diameter."""
+
+    def add(project: Project, diameter: float | None = None) -> None:
+        session.choose(project.add_tree(x, y, z, diameter).number)
+
+    def add_or_ask(project: Project) -> None:
+        try:
+            add(project)
+        except InputError:
+            if project.read_only or project.bench.stem_at(x, y, z) is not None:
+                raise
+            label = "No stem can be traced there. To add a tree all the same,\ngive its diameter, cm"
+            questions.ask_number(
+                session, "Add a tree", label, np.nan, lambda cm: session.edit(partial(add, diameter=cm / 100))
+            )
+
+    x, y, z = float(point[0]), float(point[1]), float(point[2]) if len(point) > 2 else None
+    session.edit(add_or_ask)
+
+
+def merge(session: Session) -> None:
+    """Two selected trees are merged at once; with one, the user clicks the other."""
+    others = session.selection.numbers - {session.selection.number}
+    if len(others) > 1:
+        raise InputError("Trees are merged two at a time; select just two.")
+    if others:
+        _merge(session, *sorted(session.selection.numbers))
+    else:
+        session.use(MERGE)
+
+
+def type_height(session: Session) -> None:
+    tree = session.tree
+    assert tree
+
+    def typed(height: float) -> None:
+        session.edit(lambda project: project.set_top(tree.number, tree.z + height))
+
+    questions.ask_number(session, "Type the height", f"Height of tree {tree.number}, m", tree.height, typed)
+
+
+def measure_here(session: Session) -> None:
+    slices.on_slice(session, Project.set_measuring_height)
+
+
+def measure_at_breast_height(session: Session) -> None:
+    session.edit(lambda project: project.set_measuring_height(_number(session), None))
+
+
+def _number(session: Session) -> int:
+    if session.selection.number is None:
+        raise InputError("Choose a tree first.")
+    return session.selection.number
+
+
+def _merge(session: Session, number: int, other: int) -> None:
+    if session.edit(lambda project: project.merge_trees(number, other)):
+        session.choose(number)
+
+
+def _merge_clicked(session: Session, gesture: Gesture) -> None:
+    point, stems, number = gesture.points[0], session.stems, _number(session)
+    other = int(session.opened_project.tree_numbers(gesture.points.astype(np.float32))[0]) if len(point) == 3 else 0
+    if other in (0, number):
+        gaps = np.where(stems.numbers == number, np.inf, np.hypot(*(stems.xy - point[:2]).T))
+        if gaps.min() > MERGING_REACH:
+            raise InputError("There is no other tree there.")
+        other = int(stems.numbers[gaps.argmin()])
+    _merge(session, number, other)
+
+
+def _lassoed(session: Session, gesture: Gesture) -> None:
+    if gesture.view == "slice":
+        return slices.lassoed(session, gesture)
+    tree, display = session.tree, session.display
+    matrix = np.eye(4) if gesture.matrix is None else np.insert(gesture.matrix, 2, 0, axis=0)
+    prism = Prism(matrix, gesture.points, display.section)
+
+    def move(prism: Prism, to: int | None, sources: list[int] | None = None) -> Callable[[], object]:
+        return lambda: session.edit(lambda project: project.move_points(prism, to, sources))
+
+    choices = []
+    if tree and gesture.view == "3d":
+        near = fetching.tree_corners(tree) + GIVING_REACH * np.array([[-1, -1, -1], [1, 1, np.inf]])
+        choices.append((f"&Take these points from tree {tree.number}", move(prism, None, [tree.number])))
+        if not display.isolated:
+            within = Prism(matrix, gesture.points, near) if display.section is None else prism
+            choices.append((f"&Give them to tree {tree.number}", move(within, tree.number)))
+        stems = session.stems
+        for row in np.argsort(np.hypot(*(stems.xy - stems.xy[stems.numbers == tree.number]).T))[1:5]:
+            other = int(stems.numbers[row])
+            choices.append((f"Move them from tree {tree.number} to tree {other}", move(prism, other, [tree.number])))
+    if gesture.view == "map":
+        inside = session.stems.numbers[prism.holds(np.column_stack([session.stems.xy, session.stems.z]))].tolist()
+        if inside:
+            select = partial(session.selection.set, inside[0], session.selection.height, inside)
+            choices.append(("&Select these trees", select))
+    if not (display.isolated and gesture.view == "3d"):
+        choices.append(("Take these points from &every tree", move(prism, None)))
+        choices.append(("This is &false ground", lambda: session.edit(lambda project: project.remove_ground(prism))))
+    return questions.ask_which(session, gesture.end, choices)
+
+
+def _at_level(verb: Callable[[Project, int, float], object]) -> Callable[[Session, Gesture], object]:
+    return lambda session, gesture: session.edit(lambda project: verb(project, _number(session), gesture.points[0, 2]))
+
+
+ADD = Tool(
+    "add",
+    "Click a stem, in 3D or on the map.",
+    ("3d", "map"),
+    lambda session, gesture: add_at(session, gesture.points[0]),
+)
+MERGE = Tool("merge", "Click the tree to merge into this one, in 3D or on the map.", ("3d", "map"), _merge_clicked)
+SPLIT = Tool(
+    "split",
+    "In a slice that shows both stems, click the second one.",
+    ("slice",),
+    lambda session, gesture: slices.on_slice(session, Project.split_tree, gesture.points[0].tolist()),
+)
+BASE = Tool(
+    "base", "Click the foot of the stem, in the side view or in 3D.", ("side", "3d"), _at_level(Project.set_base)
+)
+TOP = Tool("top", "Click the top of the tree, in the side view or in 3D.", ("side", "3d"), _at_level(Project.set_top))
+PIN = Tool(
+    "pin",
+    "Click a point of the true ground, in 3D or in the side view.",
+    ("3d", "side"),
+    lambda session, gesture: session.edit(lambda project: project.pin_ground(*gesture.points[0].tolist())),
+)
+LASSO = Tool(
+    "lasso", "Drag round points in the slice view, in 3D or on the map.", ("slice", "3d", "map"), _lassoed, OUTLINE
+)

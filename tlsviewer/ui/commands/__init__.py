@@ -1,1 +1,0 @@
-"""What the actions do. Each takes the session."""

@@ -1,1 +1,0 @@
-"""Asking how scans are to be read."""
