@@ -92,7 +92,7 @@ for count in itertools.count(len(project.history) + 1):
 def test_no_edit_is_lost_or_half_made_when_the_program_is_killed(project_path):
     command = [sys.executable, "-c", EDITOR, str(project_path)]
     for delay in (0.0, 0.013, 0.041):
-        with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=Path(__file__).parents[2]) as editor:
+        with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=Path(__file__).parents[3]) as editor:
             try:
                 confirmed = [editor.stdout.readline() for _ in range(3)]
                 with Project.open(project_path) as second:

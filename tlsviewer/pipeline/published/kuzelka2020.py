@@ -172,4 +172,4 @@ def share(site: Site, stems: list[Stem], points: Points) -> np.ndarray:
 DETECTOR = Detector(presence_in, (NAME,), positions, attrgetter(f"{NAME}.voxel"))
 TRACER = Tracer(trace, (NAME,))
 FITTERS = {name: Fitter(name, partial(fit, name), (NAME,)) for name in (NAME, RANSAC, HOUGH)}
-CROWNS = CrownRule(crown.crown, ("measuring.breast_height",), share)
+CROWNS = CrownRule(crown.measure_crown, ("measuring.breast_height",), share)
