@@ -14,12 +14,10 @@ from tlsviewer.algorithms.matching.motion import Motion, StemMap
 from tlsviewer.model.boundary import Boundary, as_polygon
 from tlsviewer.model.frame import Frame
 from tlsviewer.model.plot import HECTARE
+from tlsviewer.model.tolerance import dbh_tolerance, height_tolerance
 from tlsviewer.model.tree_list import TreeList
 
 LINK_RULES = ("weight", "sub-pattern")
-# A disagreement is large when it exceeds both: about three times what a calliper or a hypsometer errs by.
-LARGE_DBH_GAP = (0.02, 0.10)  # metres, and share of the field value
-LARGE_HEIGHT_GAP = (3.0, 0.20)
 DBH_CLASS = 0.1  # m
 DISTANCE_CLASS = 5.0  # m
 EDGE_BUFFERS = (0.0, 1.0, 2.5, 5.0, 10.0)  # m; Ritter et al. (2017) go up to 10
@@ -99,8 +97,7 @@ class Comparison:
     def disagrees(self, figure: str) -> np.ndarray:
         """For each link, whether the two values of "dbh" or "height" lie far apart."""
         measured, field = self.pairs(figure)
-        least, share = LARGE_DBH_GAP if figure == "dbh" else LARGE_HEIGHT_GAP
-        return np.abs(measured - field) > np.maximum(least, share * field)
+        return np.abs(measured - field) > (dbh_tolerance(field) if figure == "dbh" else height_tolerance(field))
 
     @cached_property
     def upper_pairs(self) -> dict[float, tuple[np.ndarray, np.ndarray]]:

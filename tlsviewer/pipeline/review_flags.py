@@ -1,6 +1,6 @@
 """Reasons to doubt a tree, in the analyst's words.
 
-A DBH counts as wrong when it is off by both 2 cm and 10 %, so evidence is weighed against that allowance.
+Evidence against a DBH is weighed against `dbh_tolerance`, the error at which it would count as wrong.
 """
 
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 from tlsviewer.algorithms.crowns.allometry import curve_height
 from tlsviewer.model.inventory import Calibration
 from tlsviewer.model.slices import Reason, Status, rim_share, steady_rim
+from tlsviewer.model.tolerance import dbh_tolerance
 from tlsviewer.model.tree import Doubt, Tree
 
 _NEAR = 0.75  # m above and below breast height: the slices that decide the DBH
@@ -32,7 +33,7 @@ def _of_diameter(tree: Tree, accepted: np.ndarray) -> Iterator[Doubt]:
     if not tree.dbh > 0:
         yield Doubt("no diameter", "No diameter could be measured", breast, 5.0)
         return
-    z, allowance = tree.z + breast, max(0.02, 0.1 * tree.dbh)
+    z, tolerance = tree.z + breast, float(dbh_tolerance(tree.dbh))
     if (accepted["edited"] & (np.abs(accepted["z"] - z) < 0.11)).any():
         return
     near, tried = (rows[np.abs(rows["z"] - z) <= _NEAR] for rows in (accepted, slices))
@@ -47,9 +48,9 @@ def _of_diameter(tree: Tree, accepted: np.ndarray) -> Iterator[Doubt]:
     if seen < _LITTLE_RIM:
         text = f"Little of the rim seen ({100 * seen:.0f} %)"
         yield Doubt("little of the rim seen", text, breast, 1.0 + 5 * (_LITTLE_RIM - seen))
-    elif tree.dbh_sd > 0.42 * allowance:
+    elif tree.dbh_sd > 0.42 * tolerance:
         text = f"The DBH is uncertain (± {100 * tree.dbh_sd:.1f} cm)"
-        yield Doubt("uncertain diameter", text, breast, 3 * tree.dbh_sd / allowance)
+        yield Doubt("uncertain diameter", text, breast, 3 * tree.dbh_sd / tolerance)
     inside = float(np.median(np.nan_to_num(tried["inside"])))
     if inside > _MANY_INSIDE:
         worst = float(tried["z"][np.nanargmax(tried["inside"])] - tree.z)
@@ -58,10 +59,10 @@ def _of_diameter(tree: Tree, accepted: np.ndarray) -> Iterator[Doubt]:
     misses = np.abs(circles["diameter"] - np.interp(circles["z"] - tree.z, tree.taper.height, tree.taper.diameter))
     misses[circles["reason"] == Reason.REJECTED_BY_THE_ANALYST] = 0
     at_breast = misses[np.abs(circles["z"] - z) < 0.25]
-    if np.median(misses) > 0.45 * allowance or np.count_nonzero(at_breast > allowance) >= 2:
+    if np.median(misses) > 0.45 * tolerance or np.count_nonzero(at_breast > tolerance) >= 2:
         worst = float(circles["z"][misses.argmax()] - tree.z)
         text = f"The taper jumps by {100 * misses.max():.0f} cm at {worst:.1f} m"
-        yield Doubt("taper jumps", text, worst, min(1 + float(np.median(misses)) / allowance, 3.0))
+        yield Doubt("taper jumps", text, worst, min(1 + float(np.median(misses)) / tolerance, 3.0))
     elif len(near) < 0.4 * len(tried) and (tried["reason"] != Reason.REJECTED_BY_THE_ANALYST).all():
         yield Doubt("poor fit", "Most slices near breast height fit poorly", breast, 1.1)
     elif len(accepted) <= 3 and np.median(near["residual"]) > _BLURRED:

@@ -10,6 +10,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial import cKDTree
 
+from tlsviewer.model.tolerance import dbh_tolerance
+
 MATCH_RADIUS = 0.5  # m
 MIN_DBH_CM = 5
 VISIBLE_HITS = 100  # on the bark below 4 m
@@ -69,7 +71,7 @@ def score(plot: Path, result: Path) -> dict[str, float]:
         figures |= _curves(_read(plot / "truth" / "stem_curves.csv"), _read(result / "stem_curves.csv"), list(pairs))
     if np.isfinite(found["needs_review"]).any():
         wrong = false.copy()
-        wrong[f] = ~(np.abs(errors["dbh_cm"]) <= np.maximum(2, 0.1 * truth["dbh_cm"][t]))
+        wrong[f] = ~(np.abs(errors["dbh_cm"]) <= 100 * dbh_tolerance(truth["dbh_cm"][t] / 100))
         flagged = found["needs_review"] == 1
         figures |= {
             "wrong_trees": wrong.sum(),
