@@ -63,6 +63,7 @@ def test_edits_and_the_plot_reach_the_tables(project, out, read):
     assert str(second) not in {row["tree_id"] for row in read("slices.csv") + read("stem_curves.csv")}
     assert (trees[first]["edited"], trees[first]["automatic_dbh_cm"]) == ("1", f"{100 * automatic:.2f}")
     assert float(trees[first]["dbh_cm"]) == pytest.approx(100 * project.tree(first).dbh, abs=0.005)
+    assert {row["dbh_from"] for row in trees.values()} == {"curve"}
     assert [number for number, row in trees.items() if row["counted"] == "1"] == [third]
     assert [trees[third][name] for name in ("plot", "survey_date", "operator")] == ["Ås 7", "2024-05-17", "KL"]
     assert float(trees[third]["stem_carbon_kg"]) == pytest.approx(0.47 * 500 * tree.volume, abs=0.01)
@@ -99,6 +100,15 @@ def test_a_methods_own_figures_become_further_columns(project):
     assert columns["dbh_rule"].tolist() == ["c", ""]
     assert columns["hull_m2"] == pytest.approx([2.5, np.nan], nan_ok=True)
     assert columns["x"][0] > 1000
+
+
+def test_the_last_column_says_where_each_dbh_comes_from(project):
+    results = Results(project, ExportOptions())
+    tree = results.trees[0]
+    own_fit = replace(tree, stem=replace(tree.stem, dbh=0.3, extras={"dbh_rule": "c"}), dbh=0.3)
+    results.trees = [tree, own_fit, replace(tree, dbh=np.nan)]
+    name, values = trees_table(results).columns.popitem()
+    assert (name, values.tolist()) == ("dbh_from", ["curve", "method", ""])
 
 
 def test_text_never_becomes_a_formula(project, out, read):

@@ -78,6 +78,7 @@ def trees_table(results: Results) -> Table:
     if "base_x" in columns:  # a place, which a method keeps in local metres like every other
         base = np.column_stack([columns["base_x"], columns["base_y"]])
         columns["base_x"], columns["base_y"] = results.frame.to_world(base).T
+    columns["dbh_from"] = each(lambda tree: tree.dbh_from, object)
     return Table(columns, results.options.imperial)
 
 

@@ -100,6 +100,13 @@ class Tree:
         return self.stem.base
 
     @property
+    def dbh_from(self) -> str:
+        """Where the DBH comes from: "method" (a paper's own fit or rule), "curve" (the taper), or "" without one."""
+        if not self.dbh > 0:
+            return ""
+        return "method" if self.dbh == self.stem.dbh else "curve"
+
+    @property
     def crown_base(self) -> float:
         return self.crown.base - self.stem.base
 

@@ -71,6 +71,7 @@ def test_each_method_measures_the_planted_trees(measured, store, plot, method):
     assert [tree.height for tree in trees] == pytest.approx(plot.height, abs=1.0)
     assert [tree.volume for tree in trees] == pytest.approx(plot.volume, rel=0.12)
     assert inventory.evidence[:, 2].max() > 0 and len(inventory.evidence) >= len(trees)
+    assert {tree.dbh_from for tree in trees} == {"curve" if method == "pitkanen2019" else "method"}
 
 
 @pytest.mark.parametrize(("n", "detector"), list(enumerate(registry.DETECTORS)))
@@ -165,6 +166,10 @@ def test_a_methods_columns_and_images_are_exported_and_its_trees_can_be_edited(p
             base = np.array([row["base_x"], row["base_y"]], float)
             assert base == pytest.approx(plot.stand.trees[plot.nearest(*base)].base[:2] + plot.origin[:2], abs=0.03)
         assert not (out / "side_views").exists()
+        project.set_circle(min(project.trees), 2.0, diameter=0.3)
+        assert [row["dbh_from"] for row in exported(project, out)] == ["curve", "method"]
+        project.undo()
+        assert [row["dbh_from"] for row in exported(project, out)] == ["method", "method"]
 
         project.run(settings=Settings(method="pitkanen2019"))
         first, second = project.trees
