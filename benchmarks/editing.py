@@ -26,7 +26,7 @@ CORRECTED_EVERY = 10
 SAMPLE = 40  # trees
 OPENING = """
 import sys, time
-import tlsviewer.pipeline.measuring
+import tlsviewer.pipeline.figures
 from tlsviewer import Project
 wall, cpu = time.perf_counter(), time.process_time()
 project = Project.open(sys.argv[1], read_only=True)

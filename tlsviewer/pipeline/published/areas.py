@@ -12,7 +12,7 @@ from tlsviewer.pipeline.engine.tiling import Tiling
 from tlsviewer.pipeline.stages import Site, TerrainFilter
 
 PIECE = 6.0  # m: this much of a tile is held at full density at a time
-GROUND_TILE, GROUND_BUFFER = 24.0, 4.0  # m; fixed, since a filter that removes the worst first feels the edges
+GROUND_TILE, GROUND_BUFFER = 24.0, 4.0  # m; fixed, since which spikes a filter removes depends on where the tile ends
 NOISE_PATCHES, NOISE_STEMS = 6, 8  # the noise is measured in at most so many patches, until it has so many stems
 NO_CANDIDATES = np.empty((0, stages.CANDIDATE_COLUMNS))
 

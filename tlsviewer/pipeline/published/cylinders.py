@@ -24,7 +24,7 @@ from tlsviewer.pipeline.stages import Findings, Site
 TILE = 18.0  # m
 BUFFER = 1.5  # m
 MODEL_SPACING = 0.015  # m: patches and cylinders gain nothing from closer points, which the slices still get
-CORRIDOR = (0.45, 0.06, 3.0)  # m about the first cylinder's surface, more for each metre from it, and the paper's most
+CORRIDOR = (0.45, 0.06, 3.0)  # m searched beyond the first cylinder; added for each metre of height; the paper's limit
 UPPER_HEIGHT = 6.0  # m, of d6
 _SEED = len(Cylinder._fields)  # each model's first cylinder follows a candidate's usual columns, or NaNs do
 
@@ -93,7 +93,7 @@ def stems_in(site: Site, box: Box) -> Findings:
 
 
 def _seeds(site: Site, candidate: np.ndarray) -> dict[int, Cylinder]:
-    """By model. Another detector's candidate brings none, so they are looked for about it."""
+    """Each model's first cylinder. Another detector's candidate brings none, so they are looked for around it."""
     own = candidate[stages.CANDIDATE_COLUMNS :].reshape(-1, _SEED)
     if len(own):
         return {model: Cylinder(*row.tolist()) for model, row in enumerate(own) if np.isfinite(row).all()}

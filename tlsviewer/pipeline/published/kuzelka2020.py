@@ -24,7 +24,7 @@ from tlsviewer.pipeline.published.slicing import StemPoints, blank_slice
 from tlsviewer.pipeline.stages import CrownRule, Detector, Findings, Fitter, Section, Site, Tracer, generator_at
 
 NAME, RANSAC, HOUGH = "kuzelka2020", "kuzelka-ransac", "kuzelka-hough"
-FITTED_POINTS = 400  # at most, of a section; a drone gives a tenth of that
+FITTED_POINTS = 400  # at most, of a slice; a drone gives a tenth of that
 SAME_STEM = 1.0  # m: another detector's candidates this close are not neighbours, and do not cut the cell
 LOW_VEGETATION = 0.3  # m: lower points belong to no tree
 
@@ -74,7 +74,7 @@ def _fit_within(site: Site, name: str, xy: np.ndarray, limits: Limits, rng: np.r
 
 
 def fit(name: str, site: Site, section: Section, radius: float, rng: np.random.Generator) -> Circle | None:
-    """On its own, a slice takes the expected radius for both of its neighbours'."""
+    """One slice outside a trace. The expected radius stands in for that of the neighbour which would limit it."""
     rules, xy = site.settings.kuzelka2020, section.uv
     if not np.isfinite(radius):
         return _fit_within(site, name, xy, _limits(site, rules.least_radius, rules.greatest_radius, rules.voxel), rng)
@@ -96,7 +96,7 @@ def _allowed_fit(
 
 
 def _stands_clear(site: Site, xy: np.ndarray, circle: Circle) -> bool:
-    """Whether the circle has the points that the paper asks of a section, and most of those within its reach."""
+    """Whether the rim holds as many points as the paper asks of a slice, and at least half of those near the circle."""
     rules, off = site.settings.kuzelka2020, off_rim(xy, circle)
     on_rim = np.sum(off <= max(rules.band, 2 * site.calibration.noise))
     return bool(on_rim >= max(rules.section_points, np.sum(off <= (rules.reach - 1) * circle.radius) / 2))
@@ -107,7 +107,7 @@ def _is_tree(site: Site, xyz: np.ndarray) -> np.ndarray:
 
 
 def _own_points(site: Site, candidate: np.ndarray, base: float) -> StemPoints:
-    """Those of the candidate's Voronoi cell that are not ground, as far out as the maximum filter's radius."""
+    """The points of the candidate's Voronoi cell that are not ground, as far out as the maximum filter's radius."""
     position, reach = candidate[:2], site.settings.kuzelka2020.radius
     apart = np.hypot(*(site.positions - position).T)
     neighbours = site.positions[(apart >= min(SAME_STEM, 0.99 * reach)) & (apart < 2 * reach)]
@@ -141,7 +141,7 @@ def trace(site: Site, candidate: np.ndarray) -> Stem | None:
     limits = _limits(site, rules.least_radius, rules.greatest_radius, reach)
     for start in clearest_first(counts, usable).tolist():
         xy = slicing.position_at(candidate, base + middles[start])
-        # The first section has no neighbour to cut its branches off, so RANSAC's circle stands in for one.
+        # The first slice has no neighbour whose circle says which points are branches, so a RANSAC circle does.
         section = points.section(blank_slice(xy, base + middles[start], rules.section), reach)
         rough = _fit_within(site, RANSAC, section.uv, limits, rng)
         if rough is None or not _stands_clear(site, section.uv, rough):

@@ -26,12 +26,12 @@ from tlsviewer.pipeline.scanner_positions import stations
 from tlsviewer.pipeline.stages import CrownRule, Detector, Findings, Fitter, Section, Site, Tracer
 
 NAME = "olofsson2014"
-ONE_SIDED = 0.8  # the length of the points' mean direction from their scanners; less, and they surround the stem
+ONE_SIDED = 0.8  # a stem is seen from one side where the mean of the unit rays from the scanners is longer than this
 LOW_VEGETATION = 0.3  # m: lower points are ground unless they are stem
 
 
 def scanners(site: Site) -> dict[int, np.ndarray]:
-    """By scan number: the user's position, else the file's, else the cloud's."""
+    """Each scan's scanner position, by scan number: the user's, else the file's, else one estimated from the points."""
     given = site.settings.olofsson2014.scanner
     if not given:
         return stations(site.store, site.terrain)
@@ -78,7 +78,7 @@ def positions(site: Site, findings: Findings) -> Findings:
 
 
 def hough_circles(site: Site, start: np.ndarray, low: float, high: float) -> list[Circle]:
-    """In the box about `start`, between two levels."""
+    """The Hough circles, best first, of the points in the search box about `start` with z from `low` to `high`."""
     rules = site.settings.olofsson2014
     points = site.store.within(Box.around(start[0], start[1], rules.box / 2), (low, high))
     if not len(points):

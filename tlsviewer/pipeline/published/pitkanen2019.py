@@ -24,7 +24,7 @@ from tlsviewer.pipeline.published.slicing import StemPoints, blank_slice, footin
 from tlsviewer.pipeline.stages import CrownRule, Detector, Fitter, Section, Site, Tracer, generator_at
 
 NAME = "pitkanen2019"
-FULL_EDGE_SD = 0.003  # m, of a diameter whose whole edge is continuous; a slice keeps its edge as this over its square
+FULL_EDGE_SD = 0.003  # m. A slice stores its share e of continuous edge as a standard deviation of this / e².
 GROUND_TOLERANCE = 0.5  # m: a square's lowest point further than this from those around it is not ground
 GROUND_DOUBT = 0.15  # m: a gap further than this above the terrain is the shadow of herbs, not the stem's end
 
@@ -95,7 +95,7 @@ def _edge_fit(site: Site, section: Section, radius: float, rng: np.random.Genera
 
 
 def fit(site: Site, section: Section, radius: float, rng: np.random.Generator) -> Circle | None:
-    """Where no cylinder has said what to expect, the default fit does."""
+    """The paper's fit starts from a cylinder. With no expected radius, the default fitter's circle stands in."""
     guide = Circle(0, 0, radius) if np.isfinite(radius) else fit_default(site, section, radius, rng)
     if guide is None:
         return None

@@ -31,7 +31,7 @@ TILE = 25.0  # m; the sample of each layer is drawn from such a tile, whatever t
 LAYERS = ("dbh", "ud")  # the paper's names for the diameters at breast height and further up
 CLUSTERED_POINTS = 1000  # at most, for the M-estimator; least squares and the ellipse take all
 CURVE_STEP = 1.0  # m between the further slices
-CURVE_GAP = 3  # of them without a circle end the stem
+CURVE_GAP = 3  # such slices in a row may lack a circle; one more ends the stem
 
 
 @lru_cache(maxsize=1)
@@ -42,7 +42,7 @@ def _density(store: PointStore) -> float:
 
 
 def is_signal(site: Site, xyz: np.ndarray) -> np.ndarray:
-    """The noise filter. It is right for the points that lie two cubes or more within the given ones."""
+    """Which points pass the noise filter. Within two cubes of the edge of `xyz`, too few neighbours are counted."""
     rules = site.settings.ritter2017
     return points_around(xyz, rules.noise_cube) > rules.isolation * min(_density(site.store) / rules.study_density, 1)
 
@@ -70,7 +70,7 @@ def clusters_in(site: Site, box: Box) -> Findings:
 
 
 def _layer_samples(site: Site, box: Box, bottoms: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
-    """A random sample (n, 2) of each layer, drawn piece by piece: each point has a lot, and the lowest lots stay."""
+    """A random sample (n, 2) of each layer. Each point draws a number and the lowest stay, so memory stays small."""
     rules = site.settings.ritter2017
     samples, margin = [np.empty((0, 3), np.float32)] * len(bottoms), 2 * rules.noise_cube
     for piece in areas.pieces(box, 1.0) if len(bottoms) else ():

@@ -36,7 +36,7 @@ class StemPoints:
         return fitter.section_of(self.site, near, slice_, float(slice_["thickness"]), reach)
 
     def fitted(self, slice_: np.ndarray, reach: float, radius: float) -> np.ndarray:
-        """By the method's fitter."""
+        """The slice as the method's fitter fits it."""
         return fitter.fitted(self.site, self.site.method.fitter, slice_, self.section(slice_, reach), radius)
 
 
@@ -67,7 +67,7 @@ def any_fitter(site: Site, section: Section, radius: float, rng: np.random.Gener
 
 
 def stem_of(slices: Sequence[np.ndarray], base: float, uphill: float, dbh: float, **extras: float | str) -> Stem | None:
-    """A stem whose DBH is the paper's, and whose taper leaves out the stray slices; None without any circle."""
+    """A stem with the paper's `dbh`, whose other slices are rejected if far off the taper; None without any circle."""
     rows = np.array(sorted(slices, key=lambda slice_: slice_["z"]), SLICE)
     accepted = np.flatnonzero(rows["status"] == Status.ACCEPTED)
     if not len(accepted):

@@ -1,4 +1,7 @@
-"""A stem from thick sections, each of which limits the next (Kuželka, Slavík and Surový 2020, section 2.6)."""
+"""A stem from thick slices, each of which limits the next (Kuželka, Slavík and Surový 2020, section 2.6).
+
+The paper calls these slices sections, and so do the names here.
+"""
 
 from collections.abc import Callable
 from typing import Protocol

@@ -49,7 +49,7 @@ def _pair(search: Search, start: np.ndarray, bottom: float, rules: TracingRules,
     step = rules.trace_step
 
     def offset(circle: Circle) -> float:
-        """The first start is a raster cell that holds bark, and the later ones are on the axis."""
+        """From the start to the centre; for the first circle to the rim, since that start is a raster cell of bark."""
         return np.hypot(*(circle[:2] - start)) - (circle.radius if np.isinf(radius_below) else 0)
 
     def first_circle(high: float) -> Circle | None:

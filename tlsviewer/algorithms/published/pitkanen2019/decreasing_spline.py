@@ -10,7 +10,10 @@ PENALTIES = (0.1, 0.5, 2.5, 12.5, 62.5)  # m², tried in turn
 
 
 def replace_overestimates(diameter: np.ndarray, edge: np.ndarray) -> np.ndarray:
-    """A diameter over the mean of the three below it, with less continuous edge than any of them, repeats the last."""
+    """The diameters, with each likely overestimate replaced by the one below it.
+
+    That is one which exceeds the mean of the three below it and has less continuous edge than any of them.
+    """
     diameter = diameter.astype(np.float64)
     for n in range(REFERENCES, len(diameter)):
         below = slice(n - REFERENCES, n)

@@ -14,7 +14,7 @@ from tlsviewer.algorithms.published.pitkanen2019.weighted_cylinder import Cylind
 from tlsviewer.algorithms.terrain.raster import Terrain
 
 PATCH_POINTS = 4  # the fewest that give a normal
-FILE = 0.7  # of a layer's height, which a single file of patches must span
+FILE = 0.7  # of a layer's height, which a single column of patches must span
 GAP_STEP = 0.1  # m, to which the empty space over the understorey is measured
 
 
@@ -54,7 +54,7 @@ def is_understorey(xyz: np.ndarray, height: np.ndarray, square: float, top: floa
 
 
 def is_dense(xyz: np.ndarray, cube: float, least: int) -> np.ndarray:
-    """Whether each point's cube holds `least` points; or fewer, where the typical point's holds under thrice that."""
+    """Whether each point's cube holds `least` points, or a third of the median cube's count if that is less."""
     counts = points_in_cube(xyz, cube)
     return counts >= min(least, np.median(counts) // 3) if len(counts) else np.zeros(0, bool)
 
@@ -104,7 +104,7 @@ def _components(
             large = np.bincount(group)[group] > rules.least_patches / 2
             for component in (rows[large][own] for own in members(group[large])):
                 own = component[free[component]]
-                # A stem thinner than a patch is a single file of them, too few however well it is seen.
+                # On a stem thinner than a patch they form one column, with too few patches however well it is seen.
                 is_file = len(own) > rules.least_patches / 2 and np.ptp(height[own]) > FILE * rules.section_length
                 if len(own) >= rules.least_patches or is_file:
                     yield own

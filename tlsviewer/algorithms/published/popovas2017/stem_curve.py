@@ -6,7 +6,7 @@ import numpy as np
 
 
 def curve_heights(lowest: float, breast: float, step: float, top: float) -> np.ndarray:
-    """0.65 m, 1.3 m and then every whole step, with the paper's values."""
+    """The heights of the slices. With the paper's values they are 0.65 m, 1.3 m and then every whole metre."""
     above = np.arange(np.floor(breast / step + 1.25), top / step) * step
     return np.unique([lowest, breast, *above])
 

@@ -1,6 +1,6 @@
 """How Ritter et al. (2017), section 2.7, choose one DBH from up to ten diameters.
 
-Diameters come in fives, as `Chain.diameters` gives them: one five at breast height and one further up.
+A tree has five diameters at breast height and five further up, in the order of `Chain.diameters`.
 """
 
 import numpy as np

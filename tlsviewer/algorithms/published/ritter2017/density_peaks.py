@@ -10,7 +10,7 @@ KERNEL_REACH = 3.0  # cut-off distances; the Gaussian is 0.0001 there
 
 
 def layer_bottoms(first: float, thickness: float, step: float, low: float, high: float) -> np.ndarray:
-    """Of the layers that start at `first` and follow every `step`, those whose middle is from `low` to `high`."""
+    """The bottoms of the layers whose middle is from `low` to `high`. Layers start at `first`, one every `step`."""
     bottoms = np.arange(first, high, step)
     middles = bottoms + thickness / 2
     return bottoms[(middles >= low) & (middles <= high)]

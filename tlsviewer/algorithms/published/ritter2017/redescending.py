@@ -57,7 +57,7 @@ def fit_chain(xy: np.ndarray, cluster: Circle | None, first_band: float, second_
 def fit_redescending(xy: np.ndarray, starts: Starts, bandwidth: float, hollow: float) -> Circle | None:
     """A local maximum of the sum, over `xy` (n, 2), of a Gaussian of the distance from the circle.
 
-    The highest is often a wide circle through twigs, so each is marked down by the points that lie `hollow` within it.
+    The highest is often a wide circle through twigs, so each loses one for every point more than `hollow` inside it.
     """
     if len(xy) < LEAST_POINTS:
         return None
