@@ -25,7 +25,7 @@ import sys, time
 from pathlib import Path
 from PySide6.QtWidgets import QApplication
 from tlsviewer.ui.app import new_window
-from tlsviewer.ui.commands.files import open_paths
+from tlsviewer.ui.actions.files import open_paths
 application = QApplication([])
 window = new_window()
 def mark(ready):

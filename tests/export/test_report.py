@@ -47,7 +47,7 @@ def test_users_text_stays_text(project, out, monkeypatch):
         Plot(HOSTILE, operator=HOSTILE, boundary=RectangleBoundary(0, 0, 40, 25), densities={HOSTILE: 400})
     )
     project.describe_trees(list(project.trees), species=HOSTILE, tag=HOSTILE, notes=HOSTILE)
-    section = report.Section("Field list", [HOSTILE], tables=[([HOSTILE], [[HOSTILE]])])
+    section = report.Chapter("Field list", [HOSTILE], tables=[([HOSTILE], [[HOSTILE]])])
     monkeypatch.setattr(report, "_further_sections", lambda: [lambda results: section, lambda results: None])
     export.write(project, out, "html", imperial=True)
     page = Page(out / "report.html")

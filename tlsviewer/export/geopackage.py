@@ -11,13 +11,12 @@ import numpy as np
 import shapely
 from pyogrio import errors, raw
 
+from tlsviewer.analysis.tree_figures import CROWNS
 from tlsviewer.export.plan import crown_polygons, in_world, plot_polygons
 from tlsviewer.export.results import Results
 from tlsviewer.export.table import Table, text_column
 from tlsviewer.export.tables import description, trees_table
 from tlsviewer.progress import Progress
-
-CROWN_COLUMNS = ("tree_id", "dbh_", "height_", "crown_", "species", "counted")  # beginnings of the trees' columns
 
 
 def write(results: Results, folder: Path, progress: Progress) -> None:
@@ -28,7 +27,7 @@ def write(results: Results, folder: Path, progress: Progress) -> None:
 
     crowns = crown_polygons(results)
     rows = np.array([tree.number in crowns for tree in results.trees], bool)
-    columns = {name: values[rows] for name, values in trees.items() if name.startswith(CROWN_COLUMNS)}
+    columns = {name: values[rows] for name, values in trees_table(results, CROWNS).columns.items()}
     _add_layer(path, "crowns", "MultiPolygon", in_world(results, list(crowns.values())), columns, results)
 
     parts = plot_polygons(results)

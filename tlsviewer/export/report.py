@@ -10,9 +10,10 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
+from tlsviewer.analysis.tree_figures import REPORT, Context, shown_in
 from tlsviewer.export import report_charts as charts
 from tlsviewer.export.results import PROGRAM, Results
-from tlsviewer.export.wording import area_sentences, number, quantity, setting_text, stand_lines
+from tlsviewer.export.wording import MISSING, area_sentences, figure_text, quantity, setting_text, stand_lines
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.settings.declaration import declarations
 from tlsviewer.model.tree import Tree
@@ -153,8 +154,8 @@ def _cards(results: Results, progress: Progress) -> Iterator[dict[str, Any]]:
             "not counted": tree.number not in results.stand.weights,
         }
         names = [tree.species, tree.tag and f"tag {tree.tag}", tree.status if tree.status != "live" else ""]
-        measures = _measures(tree, imperial)
-        before = _measures(tree.automatic or tree, imperial)
+        measures = _measures(tree, results.context)
+        before = _measures(tree.automatic or tree, results.context)
         yield {
             "tree": tree,
             "names": [name for name in names if name],
@@ -167,16 +168,9 @@ def _cards(results: Results, progress: Progress) -> Iterator[dict[str, Any]]:
         }
 
 
-def _measures(tree: Tree, imperial: bool) -> list[str]:
-    dbh = quantity(100 * tree.dbh, "_cm", 1, imperial)
-    if not isnan(tree.dbh_sd):
-        dbh = f"{number(100 * tree.dbh, '_cm', 1, imperial)} ± {quantity(100 * tree.dbh_sd, '_cm', 1, imperial)}"
-    measures = (
-        (tree.dbh, f"DBH {dbh}"),
-        (tree.height, quantity(tree.height, "_m", 1, imperial)),
-        (tree.volume, quantity(tree.volume, "_m3", 1 if imperial else 3, imperial)),
-    )
-    return [text for value, text in measures if not isnan(value)]
+def _measures(tree: Tree, context: Context) -> list[str]:
+    texts = ((figure, figure_text(figure, tree, context)) for figure in shown_in(REPORT))
+    return [f"{figure.label} {text}" if figure.labelled else text for figure, text in texts if text != MISSING]
 
 
 def _edits(results: Results) -> list[tuple[str, str, str]]:

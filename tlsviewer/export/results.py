@@ -3,6 +3,7 @@
 from functools import cached_property
 
 from tlsviewer.analysis.stand import Stand, stand_of
+from tlsviewer.analysis.tree_figures import Context
 from tlsviewer.errors import InputError
 from tlsviewer.export.options import ExportOptions
 from tlsviewer.project.project import Project
@@ -20,6 +21,7 @@ class Results:
         self.store, self.terrain, self.frame, self.plot = store, terrain, project.frame, project.plot
         self.settings, self.notes = inventory.settings, inventory.notes
         self.all_trees = list(project.trees.values())
+        self.context = Context(project.trees, self.plot, self.settings, self.frame, options.imperial)
         # Those to export. The stand's figures are always of the whole plot.
         self.trees = self.all_trees if options.trees is None else [project.tree(n) for n in sorted(options.trees)]
 

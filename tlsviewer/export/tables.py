@@ -1,19 +1,18 @@
-"""The columns of every exported table."""
+"""The exported tables. The columns of trees.csv are declared in `analysis.tree_figures`."""
 
-from collections.abc import Callable
 from math import nan
 from typing import Any
 
 import numpy as np
 
-from tlsviewer.analysis.stand import CLASS_WIDTH, merchantable_volume
+from tlsviewer.analysis.stand import CLASS_WIDTH
+from tlsviewer.analysis.tree_figures import Shown, all_figures
 from tlsviewer.export.results import PROGRAM, Results
-from tlsviewer.export.table import Table, text_column, unit_of
+from tlsviewer.export.table import Table, text_column
 from tlsviewer.export.wording import ALL_SPECIES, NO_SPECIES, STAND_FIGURES, setting_text, species_rows
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.settings.declaration import declarations
 from tlsviewer.model.slices import Reason, Status, centres, new_slices, rim_share
-from tlsviewer.model.tree import Tree
 
 IMPERIAL_CLASS_WIDTH = 0.0508  # m: the usual two-inch classes
 
@@ -28,57 +27,16 @@ def all_tables(results: Results) -> dict[str, Table]:
     }
 
 
-def trees_table(results: Results) -> Table:
-    trees, plot, settings, weights = results.trees, results.plot, results.settings, results.stand.weights
-
-    def each(figure: Callable[[Tree], Any], kind: type = float) -> np.ndarray:
-        return np.array([figure(tree) for tree in trees], kind)
-
-    volume = each(lambda tree: tree.volume)
-    biomass = volume * each(lambda tree: plot.density(tree.species))
-    columns = {
-        "tree_id": each(lambda tree: tree.number, int),
-        **_coordinates(results, each(lambda tree: (tree.x, tree.y, tree.z))),
-        "dbh_cm": 100 * each(lambda tree: tree.dbh),
-        "dbh_sd_cm": 100 * each(lambda tree: tree.dbh_sd),
-        "height_m": each(lambda tree: tree.height),
-        "volume_m3": volume,
-        "lean_deg": each(lambda tree: tree.lean_deg),
-        "crown_base_m": each(lambda tree: tree.crown_base),
-        "crown_area_m2": each(lambda tree: tree.crown.area),
-        "species": each(lambda tree: tree.species, object),
-        "needs_review": each(lambda tree: tree.needs_review, bool),
-        "review_reasons": each(lambda tree: "; ".join(doubt.text for doubt in tree.doubts), object),
-        "reviewed": each(lambda tree: tree.reviewed, bool),
-        "edited": each(lambda tree: tree.edited, bool),
-        "counted": each(lambda tree: tree.number in weights, bool),
-        "status": each(lambda tree: tree.status, object),
-        "tag": each(lambda tree: tree.tag, object),
-        "notes": each(lambda tree: tree.notes, object),
-        "dbh_height_m": each(lambda tree: tree.dbh_height),
-        **{
-            _diameter_name(height, results): 100 * np.array([tree.taper.diameter_at(height) for tree in trees])
-            for height in settings.measuring.further_heights
-        },
-        "merchantable_volume_m3": each(lambda tree: merchantable_volume(tree, settings)),
-        "stem_biomass_kg": biomass,
-        "stem_carbon_kg": biomass * plot.carbon_share,
-        "stems_per_ha": each(lambda tree: weights.get(tree.number, 0.0)),
-        "automatic_dbh_cm": 100 * each(lambda tree: _automatic(tree, "dbh")),
-        "automatic_height_m": each(lambda tree: _automatic(tree, "height")),
-        "automatic_volume_m3": each(lambda tree: _automatic(tree, "volume")),
-        **description(results, len(trees)),
+def trees_table(results: Results, only: Shown | None = None) -> Table:
+    """A column for each figure of `analysis.tree_figures`, or `only` for those that show in one place."""
+    trees, context = results.trees, results.context
+    columns: dict[str, np.ndarray] = {
+        figure.column: np.array(
+            [figure.value(tree, context) for tree in trees], object if figure.kind is str else figure.kind
+        )
+        for figure in all_figures(trees, context)
+        if only is None or only in figure.shown
     }
-    extras = [{**tree.stem.extras, **tree.crown.extras} for tree in trees]
-    for name in dict.fromkeys(name for extra in extras for name in extra if name not in columns):
-        if any(isinstance(extra.get(name), str) for extra in extras):
-            columns[name] = text_column([str(extra.get(name, "")) for extra in extras])
-        else:
-            columns[name] = np.array([extra.get(name, nan) for extra in extras])
-    if "base_x" in columns:  # a place, which a method keeps in local metres like every other
-        base = np.column_stack([columns["base_x"], columns["base_y"]])
-        columns["base_x"], columns["base_y"] = results.frame.to_world(base).T
-    columns["dbh_from"] = each(lambda tree: tree.dbh_from, object)
     return Table(columns, results.options.imperial)
 
 
@@ -205,14 +163,3 @@ def _owners(results: Results, rows: list[int]) -> tuple[np.ndarray, np.ndarray]:
     """The number and the base of each row's tree."""
     owner = np.repeat(np.arange(len(rows)), np.array(rows, int))
     return np.array([t.number for t in results.trees], int)[owner], np.array([t.z for t in results.trees])[owner]
-
-
-def _automatic(tree: Tree, figure: str) -> float:
-    """The figure before any edit; a tree that the analyst added has none."""
-    original = tree.automatic or (tree if tree.label else None)
-    return getattr(original, figure) if original else nan
-
-
-def _diameter_name(height: float, results: Results) -> str:
-    _, unit = unit_of("_m", results.options.imperial)
-    return f"diameter_at_{round(height / unit.size, 2):g}{unit.symbol}_cm".replace(".", "_")

@@ -5,9 +5,11 @@ from math import isnan
 from typing import NamedTuple
 
 from tlsviewer.analysis.stand import Figures, Stand
+from tlsviewer.analysis.tree_figures import Context, Figure
 from tlsviewer.export.table import unit_of
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.settings.declaration import Declared
+from tlsviewer.model.tree import Tree
 
 ALL_SPECIES, NO_SPECIES = "(all)", "(no species)"
 MISSING = "–"
@@ -50,6 +52,23 @@ def number(value: float, column: str, decimals: int, imperial: bool = False) -> 
 def quantity(value: float, column: str, decimals: int, imperial: bool = False) -> str:
     """The same with its unit."""
     return MISSING if isnan(value) else f"{number(value, column, decimals, imperial)} {symbol(column, imperial)}"
+
+
+def figure_text(figure: Figure, tree: Tree, context: Context) -> str:
+    """A tree's figure with its unit and without its label, such as "23.4 ± 0.3 cm"; MISSING if the tree lacks it."""
+    value, column, imperial = figure.value(tree, context), figure.column, context.imperial
+    if figure.kind is str:
+        return value or MISSING
+    if figure.kind is bool:
+        return "yes" if value else "no"
+    if isnan(value):
+        return MISSING
+    decimals = figure.imperial_decimals if imperial and figure.imperial_decimals is not None else figure.decimals
+    text = number(value, column, 0 if figure.kind is int else decimals, imperial)
+    if figure.sd and not isnan(sd := figure.sd.value(tree, context)):
+        text += f" ± {number(sd, column, decimals, imperial)}"
+    unit = symbol(column, imperial)
+    return text + unit if unit in ("", "°") else f"{text} {unit}"
 
 
 def symbol(column: str, imperial: bool = False) -> str:

@@ -11,6 +11,7 @@ from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QApplication, QWidget
 
+from tlsviewer.analysis.tree_figures import Context
 from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Frame
 from tlsviewer.model.inventory import Inventory
@@ -65,6 +66,7 @@ class Session(QObject):
         self.lassos: tuple[Lasso, ...] = ()  # on the chosen slice
         self.trees: Mapping[int, Tree] = {}
         self.stems = Stems()
+        self.context = Context()  # what the trees' figures are worked out from
         self.queue: list[int] = []  # doubtful trees first; a tree keeps its place while it is mended
         self.order: list[int] = []  # as the table lists them, and the keys go through them
         self.store: PointStore | None = None  # without the hidden scans
@@ -284,8 +286,9 @@ class Session(QObject):
             # By identity, since one update from a worker may arrive after the project has had the next.
             changed = [n for n in before.keys() | trees.keys() if everything or before.get(n) is not trees.get(n)]
             self.stems = self.stems.updated(trees, changed, project.plot, project.inventory.settings)
+            self.context = Context(trees, project.plot, project.inventory.settings, project.frame)
         else:
-            self.stems = Stems()
+            self.stems, self.context = Stems(), Context()
 
     def _take_store(self) -> None:
         store = self.project.store if self.project else None

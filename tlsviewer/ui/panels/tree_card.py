@@ -7,6 +7,8 @@ from math import isfinite
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QGridLayout, QHBoxLayout, QLineEdit, QSplitter, QVBoxLayout, QWidget
 
+from tlsviewer.analysis.tree_figures import CARD, TIP, Context, shown_in
+from tlsviewer.export.wording import figure_text
 from tlsviewer.model.tree import TREE_STATUSES, Tree
 from tlsviewer.project.project import Project
 from tlsviewer.ui.actions import trees
@@ -16,7 +18,6 @@ from tlsviewer.ui.properties import having
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.slice_view import SliceView
 from tlsviewer.ui.views.stem_profile import SideView, TaperView
-from tlsviewer.ui.wording import figure
 
 SLICE_TOOLS = (
     "reject",
@@ -36,7 +37,7 @@ class TreeCard(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self._shown: tuple[Tree | None, frozenset[int]] | None = None
+        self._shown: tuple[Tree | None, frozenset[int], str, str] | None = None
         self.title, self.figures = Line("heading"), Line()
         font = self.title.font()
         font.setPointSizeF(font.pointSizeF() * 1.25)
@@ -71,16 +72,19 @@ class TreeCard(QWidget):
 
     def _refresh(self) -> None:
         tree, numbers = self._session.tree, self._session.selection.numbers
-        if self._shown and self._shown[0] is tree and self._shown[1] == numbers:
+        context = self._session.context
+        # A figure such as the biomass changes with the plot's description, while the tree stays the same.
+        figures, tip = (_figures(tree, context), _tip(tree, context)) if tree else ("", "")
+        if self._shown == (tree, numbers, figures, tip):
             return
-        self._shown = tree, numbers
+        self._shown = tree, numbers, figures, tip
         state = ["accepted"] * bool(tree and tree.reviewed) + ["edited"] * bool(tree and tree.edited)
         state = [f"and {len(numbers) - 1} more"] if len(numbers) > 1 else state
         self.title.setText(" · ".join([f"Tree {tree.number}", *state]) if tree else "No tree chosen")
-        self.figures.setText(_figures(tree) if tree else "")
-        self.figures.setToolTip(_more_figures(tree) if tree else "")
+        self.figures.setText(figures)
+        self.figures.setToolTip(tip)
         doubts = [f"⚠ {doubt.text}" for doubt in tree.doubts] if tree else []
-        before = tree and tree.automatic and _figures(tree.automatic)
+        before = tree and tree.automatic and _figures(tree.automatic, context)
         first = [f"was {before}"] if before and before != self.figures.text() else []
         room = REMARK_LINES - len(first)
         lines = [*first, *doubts[: room - 1], "  ".join(doubts[room - 1 :]), ""]
@@ -186,14 +190,18 @@ def _split(orientation: Qt.Orientation, sizes: dict[QWidget, int]) -> QSplitter:
     return splitter
 
 
-def _figures(tree: Tree) -> str:
-    dbh = figure(100 * tree.dbh) + (f" ± {100 * tree.dbh_sd:.1f}" if isfinite(tree.dbh_sd) else "") + " cm"
-    where = f" at {tree.dbh_height:.2f} m" if isfinite(tree.stem.measuring_height) else ""
-    return f"DBH {dbh}{where}  ·  {figure(tree.height, 1, 'm')}  ·  {figure(tree.volume, 3, 'm³')}"
+def _figures(tree: Tree, context: Context) -> str:
+    texts = []
+    for figure in shown_in(CARD):
+        text = figure_text(figure, tree, context)
+        if figure.column == "dbh_cm" and isfinite(tree.stem.measuring_height):
+            text += f" at {tree.dbh_height:.2f} m"
+        texts.append(f"{figure.label} {text}" if figure.labelled else text)
+    return "  ·  ".join(texts)
 
 
-def _more_figures(tree: Tree) -> str:
-    return (
-        f"DBH, height and stem volume\nLean {figure(tree.lean_deg)}°\nCrown base {figure(tree.crown_base, 1, 'm')}\n"
-        f"Crown area {figure(tree.crown.area, 1, 'm²')}"
-    )
+def _tip(tree: Tree, context: Context) -> str:
+    """Names the figures of the line, and gives those for which it has no room."""
+    lines = [" · ".join(figure.label for figure in shown_in(CARD))]
+    lines += [f"{figure.label} {figure_text(figure, tree, context)}" for figure in shown_in(TIP)]
+    return "".join(f"<div>{escape(line)}</div>" for line in lines)

@@ -17,6 +17,8 @@ from PySide6.QtCore import (
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QHeaderView, QLineEdit, QTableView, QVBoxLayout, QWidget
 
+from tlsviewer.analysis.tree_figures import Context, declared
+from tlsviewer.export.wording import symbol
 from tlsviewer.model.tree import Tree
 from tlsviewer.ui import theme
 from tlsviewer.ui.colouring import tree_colour
@@ -47,19 +49,24 @@ def _remarks(tree: Tree) -> str:
 class Column(NamedTuple):
     title: str
     tip: str
-    widest: str
-    value: Callable[[Tree], Any]
-    decimals: int | None = None
+    widest: str  # a value that sets its width; empty for the last, which takes the rest
+    value: Callable[[Tree, Context], Any]
+    decimals: int | None = None  # None for text and whole numbers
 
 
-COLUMNS = (
-    Column("", "Doubtful trees first", "M", lambda tree: ""),
-    Column("Tree", "Its number", "8888", lambda tree: tree.number),
-    Column("DBH", "Diameter at breast height, cm", "188.8", lambda tree: 100 * tree.dbh, 1),
-    Column("H", "Height, m", "88.8", lambda tree: tree.height, 1),
-    Column("Vol.", "Stem volume, m³", "88.88", lambda tree: tree.volume, 2),
-    Column(" Remarks", "Why it is doubtful, its species, status and tag", "", _remarks),
-)
+def _columns() -> list[Column]:
+    """An icon, the figures that `analysis.tree_figures` lists, and remarks."""
+    columns = [Column("", "Doubtful trees first", "M", lambda tree, _: "")]
+    for each in declared():
+        if each.listed:
+            heading, widest = each.listed
+            tip = ", ".join(filter(None, (each.label, symbol(each.column))))
+            decimals = len(widest.partition(".")[2]) if each.kind is float else None
+            columns.append(Column(heading, tip, widest, each.value, decimals))
+    remarks = Column(" Remarks", "Why it is doubtful, its species, status and tag", "", lambda tree, _: _remarks(tree))
+    return [*columns, remarks]
+
+
 FILTERS: dict[str, Callable[[Stems], np.ndarray]] = {
     "All": lambda stems: np.ones(len(stems.numbers), bool),
     "To review": lambda stems: stems.to_review,
@@ -73,6 +80,7 @@ class TreeTable(QAbstractTableModel):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
+        self.columns = _columns()
         self.numbers: list[int] = []
         self.sorted_by, self.descending = 0, False
         self._icons: dict[str, Any] = {}
@@ -89,29 +97,29 @@ class TreeTable(QAbstractTableModel):
         return len(self.numbers)
 
     def columnCount(self, parent: Index = _TOP) -> int:
-        return len(COLUMNS)
+        return len(self.columns)
 
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = _TEXT) -> Any:
         if orientation == Qt.Orientation.Vertical:
             return None
-        column = COLUMNS[section]
+        column = self.columns[section]
         arrow = ("▾" if self.descending else "▴") if section == self.sorted_by != 0 else ""
         return {_TEXT: column.title + arrow, _TIP: column.tip, _ALIGNMENT: _RIGHT if column.widest else _LEFT}.get(role)
 
     def data(self, index: Index, role: int = _TEXT) -> Any:
         if role not in (_TEXT, _ICON, _COLOUR, _TIP, _ALIGNMENT):
             return None
-        tree, column = self._session.trees.get(self.numbers[index.row()]), COLUMNS[index.column()]
+        tree, column = self._session.trees.get(self.numbers[index.row()]), self.columns[index.column()]
         if tree is None:
             return None
         if role == _TEXT:
-            value = column.value(tree)
+            value = column.value(tree, self._session.context)
             return (
                 f"{'' if column.widest else ' '}{value}" if column.decimals is None else figure(value, column.decimals)
             )
         if role == _ALIGNMENT:
             return _RIGHT if column.widest else _LEFT
-        if role == _ICON and column is COLUMNS[0] and (tree.reviewed or tree.needs_review):
+        if role == _ICON and column is self.columns[0] and (tree.reviewed or tree.needs_review):
             colour = tree_colour(tree)
             if colour not in self._icons:
                 self._icons[colour] = theme.icon("check-bold" if tree.reviewed else "alert", colour).pixmap(14)
@@ -146,9 +154,9 @@ class TreeList(QWidget):
         table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 7)
         header = table.horizontalHeader()
         header.setMinimumSectionSize(16)
-        for number, column in enumerate(COLUMNS):
+        for number, column in enumerate(self.model.columns):
             header.resizeSection(number, self.fontMetrics().horizontalAdvance(column.widest) + 11)
-        header.setSectionResizeMode(len(COLUMNS) - 1, QHeaderView.ResizeMode.Stretch)
+        header.setSectionResizeMode(len(self.model.columns) - 1, QHeaderView.ResizeMode.Stretch)
         header.setHighlightSections(False)
         above = QHBoxLayout()
         above.setContentsMargins(4, 4, 2, 0)
@@ -203,8 +211,8 @@ class TreeList(QWidget):
         if words := self.search.text().casefold().split():
             order = [number for number in order if all(word in _searched(trees[number]) for word in words)]
         if self.model.sorted_by:
-            value = COLUMNS[self.model.sorted_by].value
-            order.sort(key=lambda number: _sortable(value(trees[number])), reverse=self.model.descending)
+            value, context = self.model.columns[self.model.sorted_by].value, session.context
+            order.sort(key=lambda number: _sortable(value(trees[number], context)), reverse=self.model.descending)
         session.list_in(order)
         self._following = True
         self.model.refresh(session.order)
@@ -219,7 +227,7 @@ class TreeList(QWidget):
         starts = [row for n, row in enumerate(rows) if n == 0 or rows[n - 1] != row - 1]
         ends = [row for n, row in enumerate(rows) if n == len(rows) - 1 or rows[n + 1] != row + 1]
         for start, end in zip(starts, ends, strict=True):
-            wanted.select(self.model.index(start, 0), self.model.index(end, len(COLUMNS) - 1))
+            wanted.select(self.model.index(start, 0), self.model.index(end, len(self.model.columns) - 1))
         self._following = True
         chooser.select(wanted, QItemSelectionModel.SelectionFlag.ClearAndSelect)
         if selection.number in self.model.numbers:
