@@ -47,8 +47,8 @@ def test_users_text_stays_text(project, out, monkeypatch):
         Plot(HOSTILE, operator=HOSTILE, boundary=RectangleBoundary(0, 0, 40, 25), densities={HOSTILE: 400})
     )
     project.describe_trees(list(project.trees), species=HOSTILE, tag=HOSTILE, notes=HOSTILE)
-    section = report.Chapter("Field list", [HOSTILE], tables=[([HOSTILE], [[HOSTILE]])])
-    monkeypatch.setattr(report, "_further_sections", lambda: [lambda results: section, lambda results: None])
+    chapter = report.Chapter("Field list", [HOSTILE], tables=[([HOSTILE], [[HOSTILE]])])
+    monkeypatch.setattr(report, "CHAPTERS", [lambda results: chapter, lambda results: None])
     export.write(project, out, "html", imperial=True)
     page = Page(out / "report.html")
     assert "script" not in {tag for tag, _ in page.tags}

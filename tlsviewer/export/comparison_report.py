@@ -1,4 +1,4 @@
-"""The report's sections on the field comparison and on growth."""
+"""The report's chapters on the field comparison and on growth."""
 
 import numpy as np
 from markupsafe import Markup
@@ -6,8 +6,8 @@ from markupsafe import Markup
 from tlsviewer.analysis.comparison import Comparison
 from tlsviewer.analysis.growth import GONE, NEW, SURVIVED, Growth
 from tlsviewer.export import comparison as worded
+from tlsviewer.export.chapter import Chapter
 from tlsviewer.export.chart import Chart, from_zero
-from tlsviewer.export.report import Chapter
 from tlsviewer.export.report_charts import CHART_SIZE
 from tlsviewer.export.results import Results
 from tlsviewer.export.table import unit_of
@@ -21,7 +21,7 @@ MOST_GROWTH_ROWS = 500  # the rest are in growth.csv
 GREEN, BLUE, ORANGE, GREY = "point c0", "point c1", "point c2", "point unnamed"
 
 
-def field_section(results: Results) -> Chapter | None:
+def field_chapter(results: Results) -> Chapter | None:
     comparison, imperial = project_comparison(results.project), results.options.imperial
     if comparison is None:
         return None
@@ -38,7 +38,7 @@ def field_section(results: Results) -> Chapter | None:
     return Chapter("Field comparison", paragraphs, charts, [table for table in tables if table.rows])
 
 
-def growth_section(results: Results) -> Chapter | None:
+def growth_chapter(results: Results) -> Chapter | None:
     growth, imperial = project_growth(results.project), results.options.imperial
     if growth is None:
         return None

@@ -1,17 +1,17 @@
 """The report: one HTML file that needs no network and prints on A4 or Letter."""
 
 import datetime
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from math import isnan
 from pathlib import Path
 from typing import Any
 
 import jinja2
-from markupsafe import Markup
 
 from tlsviewer.analysis.tree_figures import REPORT, Context, shown_in
 from tlsviewer.export import report_charts as charts
+from tlsviewer.export.chapter import Chapter
+from tlsviewer.export.comparison_report import field_chapter, growth_chapter
 from tlsviewer.export.results import PROGRAM, Results
 from tlsviewer.export.wording import MISSING, area_sentences, figure_text, quantity, setting_text, stand_lines
 from tlsviewer.model.settings import Settings
@@ -24,22 +24,8 @@ HEADLINES = ("Stems", "Basal area", "Volume", "Quadratic mean DBH", "Dominant he
 SLICE_POINTS = 400_000
 POINTS_PER_SLICE = (150, 1_200)
 
-
-@dataclass(frozen=True)
-class Chapter:
-    """A further part of the report. All its text is escaped."""
-
-    title: str
-    paragraphs: Sequence[str] = ()
-    charts: Sequence[tuple[str, Markup]] = ()  # a caption and `Chart.svg()`
-    tables: Sequence[tuple[Sequence[str], Sequence[Sequence[str]]]] = ()  # headings and rows
-
-
-def _further_sections() -> list[Callable[[Results], Chapter | None]]:
-    """They follow the stem map. Each gives None where the project has nothing for it."""
-    from tlsviewer.export.comparison_report import field_section, growth_section
-
-    return [field_section, growth_section]
+# They follow the stem map. Each gives None where the project has nothing for it.
+CHAPTERS: tuple[Callable[[Results], Chapter | None], ...] = (field_chapter, growth_chapter)
 
 
 def write(results: Results, folder: Path, progress: Progress) -> None:
@@ -67,7 +53,7 @@ def write(results: Results, folder: Path, progress: Progress) -> None:
         single_scan=stand.scanner is not None,
         species=charts.species_styles(results),
         distributions=distributions,
-        sections=[section for make in _further_sections() if (section := make(results))],
+        chapters=[chapter for make in CHAPTERS if (chapter := make(results))],
         trees_summary=_trees_summary(results),
         cards=_cards(results, progress),
         edits=_edits(results),
@@ -186,8 +172,8 @@ def _edits(results: Results) -> list[tuple[str, str, str]]:
 
 
 def _settings(settings: Settings) -> dict[str, list[tuple[str, str, bool]]]:
-    sections: dict[str, list[tuple[str, str, bool]]] = {}
+    groups: dict[str, list[tuple[str, str, bool]]] = {}
     for each in declarations(Settings):
         entry = each.label, setting_text(settings, each), settings.value(each.key) != each.default
-        sections.setdefault(each.section, []).append(entry)
-    return sections
+        groups.setdefault(each.section, []).append(entry)
+    return groups

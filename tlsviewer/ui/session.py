@@ -2,7 +2,7 @@
 
 import traceback
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -22,9 +22,9 @@ from tlsviewer.project.history.audit_trail import Update
 from tlsviewer.project.project import Project
 from tlsviewer.ui import fetching, preferences, theme
 from tlsviewer.ui.display import Display
+from tlsviewer.ui.gesture import Gesture
 from tlsviewer.ui.jobs import Jobs
 from tlsviewer.ui.selection import Lasso, Selection, opening_height, slice_heights, to_review
-from tlsviewer.ui.tools import Tool
 from tlsviewer.ui.tree_columns import Stems
 
 if TYPE_CHECKING:
@@ -33,6 +33,19 @@ if TYPE_CHECKING:
     from tlsviewer.tiles.store import PointStore
 
 SETTLE_MS = 40  # the side view's points are not read for a tree that is only passed on the way to another
+
+
+@dataclass(frozen=True)
+class Tool:
+    """What the user's next clicks will do. `session.use(tool)` arms it; its finished gesture or Esc puts it away."""
+
+    name: str
+    hint: str  # tells the user what to do
+    views: tuple[str, ...]
+    done: Callable[["Session", Gesture], object]
+    clicks: int = 1
+    # From the clicks so far and the cursor, the closed outline to show; without one, a line joins them.
+    preview: Callable[[np.ndarray], np.ndarray | None] | None = None
 
 
 class Session(QObject):

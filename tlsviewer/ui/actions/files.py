@@ -1,4 +1,4 @@
-"""Opening scans and projects, running, and writing files."""
+"""Opening scans and projects, and writing the audit trail."""
 
 import hashlib
 import shutil
@@ -18,8 +18,8 @@ from tlsviewer.project.project import SUFFIX, Project
 from tlsviewer.ui import fetching, preferences
 from tlsviewer.ui.actions.importing import find_and_ask
 from tlsviewer.ui.actions.matching import run_if_registered
+from tlsviewer.ui.actions.running import run, tell_outcome
 from tlsviewer.ui.dialogs import questions
-from tlsviewer.ui.selection import to_review
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.wording import count
 
@@ -53,7 +53,7 @@ def show_project(session: Session, project: Project) -> None:
         session.notice(f"This project can be looked at but not changed: {project.read_only}.")
     elif project.store and not project.inventory:
         session.notice("These scans have not been measured yet. Run (F5) measures them.")
-    _tell_outcome(session, all_notes=not project.trees)
+    tell_outcome(session, all_notes=not project.trees)
 
 
 def _release(session: Session, path: Path) -> None:
@@ -93,7 +93,7 @@ def add_scans(session: Session, files: list[Path], options: Options = None) -> N
 
     def imported(_: object) -> None:
         preferences.remember_project(project.path)
-        run_if_registered(session, run)
+        run_if_registered(session)
 
     def failed() -> None:
         if project.store is None and project.path.parent == preferences.projects_folder():
@@ -171,10 +171,6 @@ def open_demo(session: Session) -> None:
     session.jobs.start("The demo", make, lambda path: open_project(session, path))
 
 
-def run(session: Session) -> None:
-    session.jobs.start("The run", session.opened_project.run, lambda _: _tell_outcome(session, all_notes=True))
-
-
 def export_audit_trail(session: Session) -> None:
     from tlsviewer.export.csv_files import write_table
     from tlsviewer.export.options import ExportOptions
@@ -189,20 +185,6 @@ def export_audit_trail(session: Session) -> None:
                 write_table(table, staged / path.name, options, Progress())
             publish(staged, path.parent)
         session.say(f"Wrote {path}.")
-
-
-def _tell_outcome(session: Session, all_notes: bool) -> None:
-    project = session.opened_project
-    if project.inventory is None:
-        return
-    doubtful = sum(map(to_review, project.trees.values()))
-    session.say(f"{count(len(project.trees), 'tree')}, {doubtful} to review. Space accepts a tree; F1 lists the keys.")
-    for note in project.inventory.notes if all_notes else ():
-        session.notice(note)
-    if project.orphans:
-        session.notice(
-            f"{count(len(project.orphans), 'edit')} found no tree in this run; the History panel lists them."
-        )
 
 
 def _add_paths(session: Session, paths: Sequence[Path]) -> None:

@@ -4,10 +4,10 @@ from functools import partial
 
 from tlsviewer.project.matching.field_record import EARLIER, MATCH
 from tlsviewer.ui.actions import enabling, matching
+from tlsviewer.ui.actions.choice import Choice
 from tlsviewer.ui.actions.enabling import all_of, editable_result, editable_tree, idle
 from tlsviewer.ui.actions.menus import Action
 from tlsviewer.ui.session import Session
-from tlsviewer.ui.tools import Choice
 
 
 def _field_list(session: Session) -> str:

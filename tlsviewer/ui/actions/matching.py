@@ -13,9 +13,10 @@ from tlsviewer.progress import Progress
 from tlsviewer.project.matching.field_record import MATCH
 from tlsviewer.project.project import Project
 from tlsviewer.ui import comparisons, preferences
+from tlsviewer.ui.actions.running import run
 from tlsviewer.ui.dialogs import questions
-from tlsviewer.ui.session import Session
-from tlsviewer.ui.tools import Gesture, Tool
+from tlsviewer.ui.gesture import Gesture
+from tlsviewer.ui.session import Session, Tool
 from tlsviewer.ui.wording import count
 
 if TYPE_CHECKING:
@@ -139,7 +140,7 @@ def align(session: Session) -> None:
     session.jobs.start("The alignment", work, lambda found: AlignDialog(session, *found).open())
 
 
-def run_if_registered(session: Session, run: Callable[[Session], object]) -> None:
+def run_if_registered(session: Session) -> None:
     """After an import: scans that look unregistered would give nonsense, so offer to align them first."""
     from tlsviewer.pipeline.registration.unregistered import unregistered_warning
 

@@ -20,9 +20,9 @@ from PySide6.QtWidgets import (
 )
 
 from tlsviewer.ui import theme
+from tlsviewer.ui.actions.choice import Choice
 from tlsviewer.ui.properties import having
-from tlsviewer.ui.session import Session
-from tlsviewer.ui.tools import Choice, Tool
+from tlsviewer.ui.session import Session, Tool
 
 
 @dataclass(frozen=True)

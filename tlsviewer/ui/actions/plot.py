@@ -16,8 +16,8 @@ from tlsviewer.readers.boundaries import SUFFIXES
 from tlsviewer.ui.actions import enabling
 from tlsviewer.ui.actions.menus import Action
 from tlsviewer.ui.dialogs import questions
-from tlsviewer.ui.session import Session
-from tlsviewer.ui.tools import OUTLINE, Gesture, Tool
+from tlsviewer.ui.gesture import OUTLINE, Gesture
+from tlsviewer.ui.session import Session, Tool
 
 SIZE_DECIMALS = 2  # of a drawn size in metres
 

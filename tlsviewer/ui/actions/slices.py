@@ -11,10 +11,11 @@ from tlsviewer.model.slices import Status, centres, plane_axes
 from tlsviewer.project.edits.slices import DIAMETER_BOUNDS, circle_through
 from tlsviewer.project.history.lasso import encloses
 from tlsviewer.project.project import Project
+from tlsviewer.ui.actions.choice import Choice
 from tlsviewer.ui.dialogs import questions
+from tlsviewer.ui.gesture import Gesture
 from tlsviewer.ui.selection import Lasso, slice_heights
-from tlsviewer.ui.session import Session
-from tlsviewer.ui.tools import Choice, Gesture, Tool
+from tlsviewer.ui.session import Session, Tool
 
 if TYPE_CHECKING:
     from tlsviewer.pipeline.stages import Section

@@ -5,14 +5,14 @@ from functools import partial
 
 from tlsviewer.project.project import Project
 from tlsviewer.ui import preferences
-from tlsviewer.ui.actions import enabling, files, help_menu, navigation, plot, slices, trees, viewing
+from tlsviewer.ui.actions import enabling, files, help_menu, navigation, plot, running, slices, trees, viewing
 from tlsviewer.ui.actions import importing as importing
+from tlsviewer.ui.actions.choice import Choice
 from tlsviewer.ui.actions.enabling import all_of, editable_result, editable_tree, idle
 from tlsviewer.ui.actions.match_menu import MATCH_MENU
 from tlsviewer.ui.actions.menus import Action, Menus
 from tlsviewer.ui.dialogs import export_dialog
 from tlsviewer.ui.session import Session
-from tlsviewer.ui.tools import Choice
 from tlsviewer.ui.views import evidence
 
 
@@ -52,11 +52,11 @@ FILE = (
     Action("add scans", "&Add scans…", "Add scans to this plot, and measure it again. Edits are kept.",
            files.choose_more_scans, all_of(enabling.writable, idle), icon="file-plus-outline"),
     Action("read again", "Read the scans a&gain…", "In other units, with another axis up, or with other columns.",
-           partial(importing.read_again, then=files.run), importing.unedited_scans),
+           partial(importing.read_again, then=running.run), importing.unedited_scans),
     Action("assign crs", "Assign a coordinate s&ystem…", "For scans that name none. It goes into the exports.",
            importing.assign_crs, all_of(enabling.scans, enabling.writable, idle)),
     Action("run", "R&un", "Measure the trees with the present settings. Edits are kept.",
-           files.run, all_of(enabling.scans, enabling.writable, idle), "F5 Ctrl+R", "play"),
+           running.run, all_of(enabling.scans, enabling.writable, idle), "F5 Ctrl+R", "play"),
     Action("stop", "S&top", "Stop the work under way. The last result stays.",
            lambda session: session.jobs.cancel(), enabling.busy, "Shift+F5", "stop"),
     None,

@@ -11,9 +11,10 @@ from tlsviewer.project.history.lasso import Prism
 from tlsviewer.project.project import Project
 from tlsviewer.ui import fetching, preferences
 from tlsviewer.ui.actions import slices
+from tlsviewer.ui.actions.choice import Choice
 from tlsviewer.ui.dialogs import questions
-from tlsviewer.ui.session import Session
-from tlsviewer.ui.tools import OUTLINE, Choice, Gesture, Tool
+from tlsviewer.ui.gesture import OUTLINE, Gesture
+from tlsviewer.ui.session import Session, Tool
 
 GIVING_REACH = 4.0  # metres beyond a tree; a lasso passes through the whole plot, but gives a tree nothing farther off
 MERGING_REACH = 1.5  # metres from a click to the stem that it means

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from tlsviewer.ui import theme
+from tlsviewer.ui.actions.choice import Choice
 from tlsviewer.ui.colouring import CLOUD_COLOURINGS
+from tlsviewer.ui.gesture import Gesture
 from tlsviewer.ui.selection import position, top_of
-from tlsviewer.ui.session import Session
-from tlsviewer.ui.tools import Choice, Gesture, Tool
+from tlsviewer.ui.session import Session, Tool
 from tlsviewer.ui.views.slice_picture import SLICE_COLOURINGS
 from tlsviewer.ui.wording import length
 

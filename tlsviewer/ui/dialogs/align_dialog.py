@@ -11,7 +11,7 @@ from tlsviewer.algorithms.matching.adjustment import moved
 from tlsviewer.pipeline.registration.alignment import Placement, ScanStems, align
 from tlsviewer.project.matching.registration import apply_placements, placement_sentence
 from tlsviewer.ui import theme
-from tlsviewer.ui.actions.files import run
+from tlsviewer.ui.actions.running import run
 from tlsviewer.ui.panels.labels import paragraph
 from tlsviewer.ui.panels.text_table import WordTable
 from tlsviewer.ui.session import Session

@@ -26,9 +26,9 @@ from tlsviewer.project.matching import georeference
 from tlsviewer.project.matching.georeference import ControlPoint, Georeference, converted
 from tlsviewer.ui import comparisons
 from tlsviewer.ui.dialogs.questions import number_in
+from tlsviewer.ui.gesture import Gesture
 from tlsviewer.ui.panels.labels import paragraph
-from tlsviewer.ui.session import Session
-from tlsviewer.ui.tools import Gesture, Tool
+from tlsviewer.ui.session import Session, Tool
 
 HEADINGS = ("Point", "x", "y", "z", "Map east", "Map north", "Map height", "Off (m)", "Up (m)")
 OWN, MAP, RESIDUALS = 1, 4, 7  # the first column of each

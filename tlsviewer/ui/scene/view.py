@@ -24,14 +24,15 @@ from tlsviewer.model.frame import Box
 from tlsviewer.model.slices import Status, centres
 from tlsviewer.ui import drawing, fetching, theme
 from tlsviewer.ui.colouring import ring_legend
+from tlsviewer.ui.gesture import OUTLINE
 from tlsviewer.ui.scene import overlay
 from tlsviewer.ui.scene.camera import Camera
 from tlsviewer.ui.scene.contents import Contents
 from tlsviewer.ui.scene.refining import Refiner, Shot
 from tlsviewer.ui.selection import axis_at
 from tlsviewer.ui.session import Session
-from tlsviewer.ui.tools import OUTLINE, Sketch
 from tlsviewer.ui.views.mouse_view import Grip, Surface
+from tlsviewer.ui.views.sketch import Sketch
 from tlsviewer.ui.wording import coordinates
 
 # The directions of the standard views, as heading and pitch. "plot", "tree" and "slice" frame those instead.

@@ -7,8 +7,8 @@ from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPixmap, QResizeEvent
 from tlsviewer.model.frame import Box
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.session import Session
-from tlsviewer.ui.tools import Sketch
 from tlsviewer.ui.views.mouse_view import Surface
+from tlsviewer.ui.views.sketch import Sketch
 
 SCALES = (1e-3, 1e5)  # pixels to a metre
 

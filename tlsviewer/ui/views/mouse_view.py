@@ -9,7 +9,7 @@ from PySide6.QtGui import QMouseEvent, QWheelEvent
 from PySide6.QtWidgets import QWidget
 
 from tlsviewer.ui.session import Session
-from tlsviewer.ui.tools import DRAG_PIXELS, Sketch, pixel_of
+from tlsviewer.ui.views.sketch import DRAG_PIXELS, Sketch, pixel_of
 
 ZOOM_A_NOTCH = 1.25
 

@@ -1,64 +1,25 @@
-"""Tools: gestures that an action arms and a view carries out."""
+"""Gathers a tool's clicks in a view, and draws them until the gesture is complete."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from PySide6.QtCore import QPoint, Qt
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QMouseEvent, QPainter
 from PySide6.QtWidgets import QWidget
 
 from tlsviewer.ui import drawing, theme
+from tlsviewer.ui.gesture import OUTLINE, Gesture
+from tlsviewer.ui.session import Session, Tool
 
-if TYPE_CHECKING:
-    from tlsviewer.ui.session import Session
-
-OUTLINE = 0  # as `Tool.clicks`: drag round an area, or click its corners and end with a double or a right click
 DRAG_PIXELS = 4  # a press that moves less is a click
 
 
-@dataclass(frozen=True, eq=False)
-class Gesture:
-    """Points are local xy on the "map", uv in the "slice", and xyz in the "side" and "3d" views.
-
-    An outline in 3D is in pixels instead, and `matrix` is the camera's.
-    """
-
-    view: str
-    points: np.ndarray
-    end: QPoint  # on the screen
-    matrix: np.ndarray | None = None
-
-
-@dataclass(frozen=True)
-class Tool:
-    """Arm one with `session.use(tool)`. It is put away when its gesture is done, or by Esc."""
-
-    name: str
-    hint: str  # tells the user what to do
-    views: tuple[str, ...]
-    done: Callable[["Session", Gesture], object]
-    clicks: int = 1
-    # From the clicks so far and the cursor, the closed outline to show; without one, a line joins them.
-    preview: Callable[[np.ndarray], np.ndarray | None] | None = None
-
-
-class Choice(NamedTuple):
-    """An entry of a submenu that is filled when it opens."""
-
-    title: str
-    run: Callable[["Session"], object]
-    checked: bool | None = None
-    waits: str = ""  # why it is disabled
-
-
 class Sketch:
-    """Gathers a tool's clicks in one view. Its mouse methods return whether they used the event."""
+    """Each view has one. Its mouse methods return whether they used the event."""
 
     def __init__(
         self,
-        session: "Session",
+        session: Session,
         widget: QWidget,
         view: str,
         point_at: Callable[[np.ndarray], np.ndarray | None],

@@ -1,0 +1,23 @@
+"""Measuring the plot, and telling the user how it went."""
+
+from tlsviewer.ui.selection import to_review
+from tlsviewer.ui.session import Session
+from tlsviewer.ui.wording import count
+
+
+def run(session: Session) -> None:
+    session.jobs.start("The run", session.opened_project.run, lambda _: tell_outcome(session, all_notes=True))
+
+
+def tell_outcome(session: Session, all_notes: bool) -> None:
+    project = session.opened_project
+    if project.inventory is None:
+        return
+    doubtful = sum(map(to_review, project.trees.values()))
+    session.say(f"{count(len(project.trees), 'tree')}, {doubtful} to review. Space accepts a tree; F1 lists the keys.")
+    for note in project.inventory.notes if all_notes else ():
+        session.notice(note)
+    if project.orphans:
+        session.notice(
+            f"{count(len(project.orphans), 'edit')} found no tree in this run; the History panel lists them."
+        )
