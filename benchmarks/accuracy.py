@@ -16,7 +16,7 @@ from tlsviewer.simulation.scoring import score
 
 # Each column's heading, its figure, and its target in the order of SCENES. A bias counts by its size.
 COLUMNS = (
-    ("Measured %", "measured_visible_pct", ">=", (99, 98, 85, 95, 96, 88, 99, 99)),
+    ("Of visible %", "measured_visible_pct", ">=", (99, 98, 85, 95, 96, 88, 99, 99)),
     ("False %", "false_pct", "<=", (1, 2, 3, 3, 2, 2, 2, 3)),
     ("DBH cm", "dbh_rmse_cm", "<=", (0.7, 0.8, 0.9, 1.8, 1.0, 1.5, 1.0, 1.3)),
     ("Bias cm", "dbh_bias_cm", "<=", (0.3, 0.3, 0.3, 0.6, 0.4, 0.5, 0.5, 0.5)),

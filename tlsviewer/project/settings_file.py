@@ -18,7 +18,7 @@ LARGEST_FILE = 1_000_000  # bytes; all settings with their help take under 50 kB
 
 PAGE_HEAD = """# Settings
 
-<!-- Written by `tlsviewer settings --reference`. Change tlsviewer/model/settings.py, not this page. -->
+<!-- Written by `tlsviewer settings --reference`. Change tlsviewer/model/settings/, not this page. -->
 
 The defaults suit an ordinary plot. Change a setting in the window's Settings panel, or put it in a TOML file for
 `tlsviewer run --settings FILE.toml`. The file needs only what differs from the defaults:

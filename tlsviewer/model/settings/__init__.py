@@ -81,15 +81,17 @@ class Measuring(SettingsGroup):
 class Work(SettingsGroup):
     """How the work is divided."""
 
-    tile: float = setting(36.0, "Tile size", "Smaller tiles need less memory; the trees are the same.", "m", (8, 200))
-    within_boundary: bool = setting(False, "Only the plot", "Measure only inside the plot boundary and its margin.")
-    margin: float = setting(5.0, "Margin", "How far beyond the boundary such a run reaches.", "m", (0, 50))
+    tile: float = setting(36.0, "Tile size", "Smaller tiles need less memory, but can cut a crown.", "m", (8, 200))
+    within_boundary: bool = setting(
+        False, "Only the plot", "Measure only in the box round the boundary and its margin."
+    )
+    margin: float = setting(5.0, "Margin", 'How far beyond the boundary "Only the plot" reaches.', "m", (0, 50))
 
 
 class Settings(SettingsGroup):
     """All settings of a run. The defaults suit an ordinary plot."""
 
-    method: Literal["default", published.Paper] = setting("default", "Method", "A ready choice of stages.")
+    method: Literal["default", published.Paper] = setting("default", "Method", "The default or a published method.")
     stages: Stages = settings_group(Stages, "Stages")
     ground: Ground = settings_group(Ground, "Ground")
     detection: Detection = settings_group(Detection, "Finding stems")

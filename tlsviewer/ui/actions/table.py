@@ -195,7 +195,7 @@ VIEW = (
            partial(viewing.aim, at="south"), enabling.scans, "8", "arrow-collapse-right"),
     Action("east view", "From the east", "A level side view.", partial(viewing.aim, at="east"), enabling.scans, "9"),
     _switch("parallel", "&Orthographic", "No perspective, and a scale bar.", "O", "cube-outline"),
-    Action("section", "&Section box", "Show only what lies in a box.", viewing.toggle_section, enabling.scans, "S",
+    Action("section", "Clip &box", "Show only what lies in a box.", viewing.toggle_section, enabling.scans, "S",
            "crop-free", lambda session: session.display.section is not None),
     Action("tape", "Tape m&easure", "The distance between two clicks.",
            waits=enabling.scans, keys="M", icon="ruler", tool=viewing.TAPE),

@@ -19,11 +19,9 @@ class Kuzelka2020(SettingsGroup):
     radius: float = setting(
         2.0, "Maximum filter radius", "Between half and all of the distance between stems.", "m", (0.3, 10)
     )
-    least_sections: int = setting(
-        3, "Least sections", "A stem must outdo one that is seen in so many sections.", "", (2, 20)
-    )
+    least_sections: int = setting(3, "Least sections", "A stem must be seen in at least so many sections.", "", (2, 20))
     section_points: int = setting(
-        15, "Points a section", "And that has so many points in each of them.", "", (1, 10_000)
+        15, "Points a section", "The points that a stem needs in each of those sections.", "", (1, 10_000)
     )
 
     section: float = setting(1.0, "Section length", "Of the stem's sections, counted from the ground.", "m", (0.2, 3))

@@ -26,7 +26,7 @@ class Olofsson2014(SettingsGroup):
     cell: float = setting(0.5, "Probability cell", "The side of a cell of the stem probability raster.", "m", (0.1, 2))
     layer_from: float = setting(1.0, "Layer from", "Stems are looked for from this height up.", "m", (0, 10))
     layer_to: float = setting(2.0, "Layer to", "Stems are looked for up to this height.", "m", (0.5, 15))
-    intervals: int = setting(32, "Height intervals", "The layer's parts, of which a stem fills most.", "", (1, 200))
+    intervals: int = setting(32, "Height intervals", "The layer is cut into so many; a stem fills most.", "", (1, 200))
     range_power: float = setting(2.0, "Range power", "Returns are multiplied by their range to this power.", "", (0, 3))
     threshold: float = setting(
         0.25,
@@ -70,7 +70,7 @@ class Olofsson2014(SettingsGroup):
     crown_start: float = setting(
         1.0,
         "Crown radius at the top",
-        "Where the search starts, and the radius of the least crown's cone.",
+        "Where the search starts, and the radius at the top of the cone that every tree gets.",
         "m",
         (0.1, 5),
     )

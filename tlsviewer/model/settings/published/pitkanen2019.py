@@ -13,7 +13,7 @@ class Pitkanen2019(SettingsGroup):
     understorey_top: float = setting(
         2.0, "Understorey height", "Points up to this height are removed if the space above is empty.", "m", (0, 10)
     )
-    understorey_gap: float = setting(1.0, "Understorey gap", "How much empty space that takes.", "m", (0.2, 5))
+    understorey_gap: float = setting(1.0, "Understorey gap", "How tall that empty space must be.", "m", (0.2, 5))
     decimation: float = setting(0.005, "Decimation", "One point is kept in each cube of this side.", "m", (0.001, 0.05))
     density_cube: float = setting(0.05, "Density cube", "The side of the density filter's cubes.", "m", (0.01, 0.5))
     density_points: int = setting(
@@ -33,7 +33,7 @@ class Pitkanen2019(SettingsGroup):
     )
     least_patches: int = setting(8, "Least patches", "So many connected patches may be a stem's section.", "", (2, 100))
     density_column: float = setting(
-        0.02, "Weighting column", "A point weighs as many as share its column of this side.", "m", (0.005, 0.2)
+        0.02, "Weighting column", "A point's weight is the count in its column of this side.", "m", (0.005, 0.2)
     )
     dropped_share: float = setting(
         0.3,
@@ -92,7 +92,7 @@ class Pitkanen2019(SettingsGroup):
         0.05, "Ground margin", "Points this near the lowest cylinder show where the ground is.", "m", (0.01, 0.5)
     )
     ground_gap: float = setting(
-        0.01, "Ground gap", "The first empty stretch this tall is below the ground.", "m", (0.002, 0.2)
+        0.01, "Ground gap", "Going down, the stem ends at the first empty stretch this tall.", "m", (0.002, 0.2)
     )
     ground_extension: float = setting(0.3, "Greatest extension", "Of a stem below its lowest cylinder.", "m", (0, 1))
     top_reach: float = setting(
@@ -106,7 +106,7 @@ class Pitkanen2019(SettingsGroup):
     straighten_from: float = setting(
         10.0, "Straighten from", "A stem that leans so much is sliced across its axis.", "°", (0, 90)
     )
-    slice_points: int = setting(5000, "Points a slice", "A slice is as thin as holds so many.", "", (50, 50_000))
+    slice_points: int = setting(5000, "Points a slice", "A slice with more points is made thinner.", "", (50, 50_000))
     thickness: float = setting(0.2, "Greatest thickness", "Of a slice.", "m", (0.02, 1))
     edge_tolerance: float = setting(
         0.0375, "Edge tolerance", "On either side of a circle, as a share of the diameter.", "", (0.005, 0.25)

@@ -29,7 +29,7 @@ class Popovas2017(SettingsGroup):
     thickness: float = setting(0.07, "Slice thickness", "Of the stem curve's slices.", "m", (0.02, 1))
     step: float = setting(1.0, "Slice spacing", "Of the stem curve, above breast height.", "m", (0.2, 5))
     stop_factor: float = setting(
-        2.0, "Stop factor", "The curve ends at a diameter so many times both of the two below.", "", (1.05, 10)
+        2.0, "Stop factor", "The curve ends at a slice so many times as wide as both slices below.", "", (1.05, 10)
     )
     draws: int = setting(2000, "Hough draws", "Triples of points that vote for a circle.", "", (50, 100_000))
     accumulator: float = setting(

@@ -64,7 +64,7 @@ class Ritter2017(SettingsGroup):
         (0.005, 0.5),
     )
     largest_dbh: float = setting(
-        0.8, "Largest DBH", "That of the stand's thickest tree, and a fifth more.", "m", (0.1, 10)
+        0.8, "Largest DBH", "Set it a fifth above the DBH of the stand's thickest tree.", "m", (0.1, 10)
     )
     least_roundness: float = setting(
         0.8, "Least roundness", "An ellipse with a smaller ratio of its axes is neglected.", "", (0, 1)
