@@ -232,7 +232,7 @@ class Comparison:
         return self._inside(xy) & ~(dbh < self.least_dbh - 1e-9)
 
     def _group(self, name: str, measured: np.ndarray, field: np.ndarray) -> Group:
-        """Of the trees that the two masks choose. A link goes where its field tree goes."""
+        """Of the trees that the two masks choose. A link is in the group if its field tree is."""
         chosen = field[self.links[:, 1]]
         linked, omitted, committed = (
             int(rows.sum()) for rows in (chosen, field[self.omitted], measured[self.committed])

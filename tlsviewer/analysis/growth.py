@@ -110,7 +110,7 @@ class Growth:
 
     @cached_property
     def xy(self) -> np.ndarray:
-        """Of each of `fates`."""
+        """The position of each tree of `fates`."""
         now = self.later.stem_map.xy
         return np.array([self.placed[f.earlier] if f.later is None else now[f.later] for f in self.fates]).reshape(
             -1, 2
@@ -122,7 +122,7 @@ class Growth:
         return after[figure] - before[figure], np.hypot(after[f"{figure}_sd"], before[f"{figure}_sd"])
 
     def mean_change(self, figure: str) -> tuple[float, float]:
-        """Over the survivors, with its standard error from their scatter."""
+        """The survivors' mean growth, and its standard error from their scatter."""
         values = self.change(figure)[0]
         values = values[np.isfinite(values)]
         return (

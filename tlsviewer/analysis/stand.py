@@ -20,7 +20,7 @@ DOMINANT_STEMS = 100.0  # per hectare, the thickest: Assmann's top height
 CLASS_WIDTH = 0.05  # m
 # The hull is taken of positions rounded to this, so that most edits leave it as it is and it is not built again.
 HULL_STEP = 0.1  # m
-# With less of an area in sight, dividing by the share in sight would multiply a handful of trees into a stand.
+# The least share of the area in sight that is corrected for. Dividing by less would blow up a handful of trees.
 LEAST_SEEN = 0.05
 
 _FIGURES = np.dtype([(name, float) for name in ("x", "y", "dbh", "height", "volume", "merchantable", "biomass")])

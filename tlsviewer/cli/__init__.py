@@ -14,7 +14,7 @@ from tlsviewer.cli.terminal import say, sentence
 from tlsviewer.errors import Cancelled
 
 CANCELLED = 130  # what a shell reports for Ctrl+C
-YOUNG_OBJECTS = 20_000  # between collections; with the usual 700, they take a tenth of the time to start
+YOUNG_OBJECTS = 20_000  # between garbage collections; with the usual 700, they take a tenth of the time to start
 
 COMMANDS = (
     window.open_command,
@@ -34,7 +34,7 @@ COMMANDS = (
 
 
 class Program(click.Group):
-    """What is not a command is something to open in the window."""
+    """Takes a first argument that names no command as scans or a project to open in the window."""
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]
@@ -64,7 +64,7 @@ def program(context: click.Context) -> None:
 
 
 def main(args: Sequence[str] | None = None) -> NoReturn:
-    """Without `args` the process is the program's own, to tune and to end."""
+    """Without `args` this is the process's entry point, and may tune the garbage collector and end the process."""
     if args is not None:
         sys.exit(status_of(args))
     gc.set_threshold(YOUNG_OBJECTS)

@@ -115,7 +115,7 @@ def _combine(out: Path, results: Sequence[Result], choices: Choices) -> list[Pat
     columns = {name: text_column([str(getattr(result, name)) for result in results]) for name in Result._fields}
     with staging(out) as staged, writing(out):
         write_table(Table(columns), staged / "plots.csv", options, Progress())
-        # Read back, for the plots' names as a spreadsheet will take them for text.
+        # Read back, to get the plots' names as they were escaped for a spreadsheet.
         names = [row["plot"] for row in _rows(staged / "plots.csv", options)]
         done = {name: result for name, result in zip(names, results, strict=True) if result.status == "done"}
         for table in COMBINED:
@@ -124,7 +124,7 @@ def _combine(out: Path, results: Sequence[Result], choices: Choices) -> list[Pat
 
 
 def _concatenate(files: Mapping[str, Path], target: Path, options: ExportOptions) -> None:
-    """Cell for cell as in the plots' own tables, whose columns may differ with their methods."""
+    """Join the plots' tables, copying each cell as it is. Their columns may differ with their methods."""
     rows = [row | {"plot": name} for name, path in files.items() for row in _rows(path, options)]
     columns = dict.fromkeys(["plot", *(column for row in rows for column in row)])
     with target.open("w", encoding="utf-8-sig" if _delimiter(options) == ";" else "utf-8", newline="") as file:

@@ -198,7 +198,7 @@ def growth(earlier: Path, later: Path, as_json: bool, out: Path | None, keep: bo
 @click.option("--dry-run", is_flag=True, help="Show the residuals and change nothing.")
 @_list_options()
 def georeference(path: Path, points: tuple[str, ...], stems: tuple[str, ...], **options: Any) -> None:
-    """Turn and shift PROJECT onto control points or onto a field list. It is an edit, and all others move with it.
+    """Turn and shift PROJECT onto control points or onto a field list. This is one edit, and can be undone.
 
     X, Y and Z are the project's present coordinates; E, N and H are the map's.
     """

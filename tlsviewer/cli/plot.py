@@ -112,13 +112,13 @@ class PlotChoices:
         if self.date or self.density or self.carbon_share is not None:
             from tlsviewer.model.plot import CARBON_SHARE, Plot
 
-            # A slip is refused now, and not after the import or once for each plot of a campaign.
+            # A mistake is refused now, and not after the import or once for each plot of a campaign.
             share = CARBON_SHARE if self.carbon_share is None else self.carbon_share
             densities = self.density if self.density not in (None, NONE) else {}
             Plot(date=self.date or "", densities=densities, carbon_share=share)
 
     def apply(self, project: "Project", progress: Progress) -> None:
-        """As one edit, or as none if nothing changes."""
+        """Store the description in the project as one edit, unless nothing changes."""
         from tlsviewer.project.edits.plot import estimated_scanner, typed_scanner
 
         plot = project.plot

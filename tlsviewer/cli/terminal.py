@@ -87,7 +87,7 @@ class _Lines:
         pass
 
     def abandon(self) -> None:
-        """Safe at any moment, as a project survives being killed."""
+        """End the process at once. That is safe at any moment, as a project survives being killed."""
         if sys.stderr.isatty():
             os.write(sys.stderr.fileno(), b"\x1b[?25h\n")  # The bars hide the cursor.
         os._exit(128 + signal.SIGINT)

@@ -1,4 +1,4 @@
-"""One module a format, each yielding chunks."""
+"""Reading files: point clouds, field lists and plot boundaries."""
 
 from tlsviewer.readers.clouds.opening import SUFFIXES, describe, find_scans, open_cloud
 

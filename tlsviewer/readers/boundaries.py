@@ -15,7 +15,7 @@ from tlsviewer.readers.refusal import reading, unreadable
 
 SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".kml", ".dxf", ".fgb")
 LEAST_AREA = 1.0  # m²: an outline in degrees, taken for metres, is far smaller
-# GDAL goes by a file's content, and these make it fetch the data from wherever they say.
+# GDAL chooses its driver by a file's content. These marks would make it fetch data from wherever the file says.
 _POINTERS = (b"<ogr", b"<wfs", b"gdal_streamed_alg")
 
 

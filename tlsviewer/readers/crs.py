@@ -74,7 +74,7 @@ def set_written_crs(cloud: Cloud, text: str) -> bool:
 
 
 def notice_degrees(cloud: Cloud, options: ReadOptions, xyz: np.ndarray) -> None:
-    """Longitude and latitude that nothing declares, known from the shape of some points."""
+    """Recognise longitude and latitude that the file does not declare, by the extent of a sample of its points."""
     if cloud.units or options.units or options.crs:
         return
     extent = np.ptp(xyz, axis=0)

@@ -64,7 +64,7 @@ def demo_scans() -> tuple[Stand, list[Returns]]:
 
 def _spoil(stand: Stand, scan: Returns, rng: np.random.Generator) -> Returns:
     def bark(number: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Its rows, their height above breast height, and their horizontal direction from the axis."""
+        """The rows of a tree's bark, their height above breast height, and their direction from the axis in plan."""
         tree = stand.trees[number - 1]
         rows = np.flatnonzero((scan.tree == number) & (scan.kind == STEM))
         height = scan.xyz[rows, 2] - tree.base[2]

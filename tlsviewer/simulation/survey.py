@@ -71,7 +71,7 @@ def _shape_trees(stand: Stand, sway: np.ndarray, xyz: np.ndarray, tree: np.ndarr
 
 
 def _tripods(stand: Stand, recipe: SurveyRecipe, half: float, rng: np.random.Generator) -> Iterator[Rays]:
-    """A quincunx of stations 11.3 m apart: five on a 32 m plot."""
+    """Stations 11.3 m apart on a diagonal grid: on a 32 m plot, one in the middle and four around it."""
     outer = np.arange(-half + 8, half, 16)
     inner = (outer[:-1] + outer[1:]) / 2
     spots = [(0, 0)] if recipe.platform == "single" else [(x, y) for t in (inner, outer) for x in t for y in t]

@@ -68,7 +68,7 @@ def _size(count: int) -> str:
 
 
 def together(parts: Sequence[Part]) -> None:
-    """Each file must be reached from the first by steps of at most `FARTHEST_APART`."""
+    """Refuse scans of different sites: gaps of at most `FARTHEST_APART` must link every file to the first."""
     if len(parts) < 2:
         return
     low, high = np.array([part.bounds for part in parts]).transpose(1, 0, 2)

@@ -31,7 +31,7 @@ Preview = Callable[[Frame, Points], None]
 
 
 def fingerprint(path: Path) -> str:
-    """Knows a file again by its size and by samples of its content, wherever it lies."""
+    """A digest of a file's size and of samples of its content, which identifies it after a move or a rename."""
     try:
         size = path.stat().st_size
         digest = hashlib.sha256(str(size).encode())
@@ -262,7 +262,7 @@ def _moved(part: Part, moves: dict[int, np.ndarray], place: Path, progress: Prog
 
 
 def _linked(part: Part, draft: Path) -> Part:
-    """The same files in another folder. They never change, so links do as well as copies where the disk has them."""
+    """The same files in another folder. They never change, so they are hard links where the disk allows."""
 
     def link(source: str, target: str) -> None:
         try:

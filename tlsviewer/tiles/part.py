@@ -57,7 +57,11 @@ def joined(pieces: Sequence[Points], columns: Iterable[str]) -> Points:
 
 @dataclass(frozen=True)
 class Part:
-    """Points are stored a block at a time, in runs (see `algorithms.cells`). Nothing changes once it is written."""
+    """One source file's points, which never change once written.
+
+    They are stored a block at a time. The points of one block in one cell of the plan lie together, as a "run" (see
+    `algorithms.cells`).
+    """
 
     folder: Path
     source: Source

@@ -25,7 +25,7 @@ _NO_GROUND, _NO_PATH = np.empty((0, 0), np.float32), np.empty((0, 3))
 
 
 class PointStore:
-    """An unchanging view of a points folder. It holds no open file, and any thread or process may use it.
+    """Read-only access to a points folder. It holds no open file, and any thread or process may use it.
 
     Columns that no source has are left None; `scan` is always there to ask for.
     """
@@ -65,7 +65,7 @@ class PointStore:
         self.bounds = np.array([corners[:, 0].min(axis=0), corners[:, 1].max(axis=0)])
 
     def only(self, scan_numbers: Collection[int]) -> "PointStore":
-        """A view whose queries see only those scans."""
+        """A store whose queries see only those scans."""
         view = copy.copy(self)
         view._wanted = frozenset(scan_numbers) & {scan.number for scan in self.scans}
         view.parts = tuple(part for part in self.parts if view._wanted.intersection(part.source.scans))
@@ -74,13 +74,13 @@ class PointStore:
         return view
 
     def holding(self) -> "PointStore":
-        """A view for a burst of small queries. It keeps the files mapped, and their pages resident, while it lives."""
+        """A store for many small queries. It keeps the files mapped, and their pages resident, while it lives."""
         view = copy.copy(self)
         view.parts = tuple(part.holding() for part in self.parts)
         return view
 
     def timed_by_order(self) -> "PointStore":
-        """A view whose `time` column counts the blocks of each source, for files that keep no times.
+        """A store whose `time` column counts the blocks of each source, for files that keep no times.
 
         A merged file usually holds its scans one after another, so a block is seldom more than one scan.
         """

@@ -64,7 +64,7 @@ class PartWriter:
         self._waiting.append(near)
 
     def drain(self) -> None:
-        """Write what is left. `counts` is whole afterwards."""
+        """Write what is left. `counts` is complete afterwards."""
         self._flush()
         self._collect(0)
         strays = joined(self._strays, ("scan", *self._fields))

@@ -17,7 +17,7 @@ STEM_PIECE = 0.6  # m along the stem
 GROUND_PATCH = 1.0  # m
 MOST_POINTS = 24  # from one scan on one patch
 LEAST_POINTS = 4
-# How far one scan's view of a patch lies from the true surface: bark and range error; herbs and litter
+# How far one scan's points on a patch lie from the true surface: by rough bark and range error, or by herbs and litter
 BARK_SD, GROUND_SD = 0.004, 0.05  # m
 # How far a cylinder may leave its start: centre (2), radius, lean (2), taper, ovality (2)
 CYLINDER_SDS = np.array([0.05, 0.05, 0.05, 0.1, 0.1, 0.03, 0.004, 0.004])

@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 
 from tlsviewer.algorithms.matching.motion import as_xy, fit_turns
 
-POSITION_SDS = (0.02, 0.05, 0.11, 0.22, 0.36, 0.55, 0.8)  # metres on each axis: from scan against scan to a compass
+POSITION_SDS = (0.02, 0.05, 0.11, 0.22, 0.36, 0.55, 0.8)  # m on each axis: from two scans to a compass survey
 COMMON_SHARES = (0.35, 0.65, 0.92)
 # Of the logarithm of DBH: calliper against scan; years of growth or a poor scan; diameters that tell nothing
 TIGHT, LOOSE, IGNORED = 0.08, 0.2, np.inf
@@ -49,7 +49,7 @@ class Odds:
         self.fixed, self.moving = fixed, moving
         self.spacing = spacing_of(fixed)
         self._index = cKDTree(as_xy(fixed))
-        # The stems of one stool are often given one position, which then agrees or not only once.
+        # Stems that grow from one stump are often given one position, which must count only once.
         self._weights = 1 / cKDTree(as_xy(moving)).query_ball_point(as_xy(moving), SAME_SPOT, return_length=True)
         self._fixed_size, self._moving_size = sizes_of(fixed_dbh), sizes_of(moving_dbh)
         known = self._fixed_size[np.isfinite(self._fixed_size)]

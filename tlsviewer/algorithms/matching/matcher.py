@@ -16,11 +16,11 @@ LEAST_LINKS = 4
 # The next five are in the natural logarithm of odds, and were set on the seeded trials of benchmarks/matching.py.
 LEAST_EVIDENCE = 7.0
 LEAST_IN_ROWS = 10.0  # from the diameters alone, since that is a second try
-LEAST_LEAD = 6.0  # over the best other fit
+LEAST_LEAD = 6.0  # by which the best fit must beat the second best
 SWAP_PENALTY = 3.0  # about one list in twenty has its axes swapped
 OVERWHELMING = 30.0  # no further search could change the answer
-LEAD_IN_STEPS = 6.0  # the lead must also dwarf the steps between the other fits, which are large in a plantation
-LEAD_SHARE = 0.4  # and grow by this share of their evidence, which they owe to the rows
+LEAD_IN_STEPS = 6.0  # times the usual gap between the other fits; in a plantation that gap is large
+LEAD_SHARE = 0.4  # of the second best fit's evidence, added to LEAST_LEAD: rows of trees make many fits look good
 AS_GIVEN_REACH = 3.0  # metres: a fit that moves the trees less than this leaves the maps in the frame they came in
 
 
@@ -99,7 +99,7 @@ def _fits(judges: dict[bool, Odds], check: Callable[[], None]) -> np.ndarray:
         found = distinct(found, plain.moving, plain.spacing)
         if len(found) > 1 and found["evidence"][0] > 0:
             if found["evidence"][0] < LEAST_IN_ROWS or _lead(found) < LEAST_LEAD:
-                return np.concatenate([found[:1], fits])  # the likeliest, though it leads nothing
+                return np.concatenate([found[:1], fits])  # the likeliest comes first, but stays in doubt
             found["evidence"][2:] = found["evidence"][1]  # these are chance fits, whose steps tell nothing more
             return found
     return fits
@@ -135,7 +135,7 @@ def _preferring(given: Motion, fits: np.ndarray, odds: Odds) -> np.ndarray:
         return near
     moves = np.median(np.abs((near["turn"] - turn) * odds.moving + near["shift"] - shift))
     if moves < AS_GIVEN_REACH and near["evidence"][0] > max(0.5 * fits["evidence"][0], 0):
-        return np.concatenate([near, fits])  # it leads nothing, so it stays in doubt
+        return np.concatenate([near, fits])  # it is no better than the others, so it stays in doubt
     return fits
 
 

@@ -28,7 +28,7 @@ GAP = 12  # tree spacings: so wide a gap parts two plots, or a mistyped position
 
 
 def patches(odds: Odds) -> Iterator[np.ndarray]:
-    """Rows of moving trees that stand together: first the middle of the map, then ever the least tried part."""
+    """Rows of moving trees that stand together: first the map's middle, then each time the part least covered."""
     stands = np.concatenate(_stands(odds.moving, odds.spacing))
     places = odds.moving[stands]
     if len(places) <= 1.5 * PATCH and np.abs(places - places.mean()).max() < 3 * GAP * odds.spacing:

@@ -149,7 +149,7 @@ class _Stand:
                 self.problems[survey.scan.number] = self._place(survey, picks.get(survey.scan.number, ()), progress)
 
     def _place(self, survey: ScanStems, picked: Sequence[tuple[int, int, int]], progress: Progress) -> str:
-        """Returns why not, if it cannot."""
+        """Place one scan on the map. If it does not fit, return the reason."""
         given = np.array([(self.members[s].stems[other], row) for row, s, other in picked if s in self.members], int)
         if len(given) >= 2:
             start, end = survey.stems.xy[given[:, 1]], self.stems.xy[given[:, 0]]

@@ -32,7 +32,7 @@ class Chunk:
 
 @dataclass(eq=False)
 class Cloud:
-    """An opened file. It holds no handle. `positions`, `names` and `notes` are whole once the chunks are read."""
+    """An opened file. It holds no handle. `positions`, `names` and `notes` are complete once the chunks are read."""
 
     path: Path
     chunks: Callable[[], Iterator[Chunk]]
@@ -50,6 +50,6 @@ class Cloud:
     other_fields: tuple[str, ...] = ()  # those that `ReadOptions.tree_field` can name
 
     def note(self, text: str) -> None:
-        """Once, however often the chunks are read."""
+        """Add a note for the user, only once however often the chunks are read."""
         if text not in self.notes:
             self.notes.append(text)

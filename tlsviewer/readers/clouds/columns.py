@@ -47,7 +47,7 @@ def meanings_of(names: Sequence[str]) -> list[str]:
 
 
 def unit_in(name: str) -> str | None:
-    """Of a column called "X [mm]", "z_ft" or "Longitude"."""
+    """The unit in a column's name, such as "X [mm]", "z_ft" or "Longitude"."""
     words = _words(name)
     if _key(name).startswith(("lon", "lng", "lat")):
         return "degrees"
@@ -98,7 +98,7 @@ class Levels:
 
 
 def stretched(values: np.ndarray, low: float, high: float) -> np.ndarray:
-    """`low` to `high` over the range of uint16."""
+    """The values, scaled so that `low` to `high` fills the range of uint16."""
     return np.rint((np.fmin(np.fmax(values, low), high) - low) * (FULL_SCALE / (high - low))).astype(np.uint16)
 
 
@@ -106,7 +106,7 @@ class ChunkMaker:
     """From columns by meaning to the chunks of one file. Points without finite coordinates are left out."""
 
     def __init__(self, leica: bool = False, full_colour: bool = False) -> None:
-        """Whole intensities that fit stay as they are, except in Leica's formats. -64 to 64 holds decibels."""
+        """Whole intensities that fit 16 bits are kept, except in Leica's formats. The range ±64 is for decibels."""
         full = [(0, FULL_SCALE)]
         wide = [*full, (-2048, 2048), (-32768, 32767), (0, 2**24), (-(2**31), 2**32)]
         self._intensity = Levels([(-2048, 2048)] * leica + wide, [(0, 1), (0, 255), (-64, 64), *wide])

@@ -71,7 +71,8 @@ def open_e57(path: Path, options: ReadOptions) -> Cloud:
     cloud.other_fields, cloud.standard_time = others, all(scan.started for scan in scans)
     for index, scan in enumerate(scans):
         cloud.names[index] = scan.name or str(index + 1)
-        # A merged cloud has no scanner, though its pose may shift it. A station is turned, or has a grid or company.
+        # A pose may only shift a merged cloud. It gives a scanner's position where it also turns the points, where
+        # they are spherical, or where the scan has a grid of rows or is one of several.
         turned = not np.allclose(scan.rotation, np.eye(3))
         placed = scan.translation.any() and ("rowIndex" in scan.names or len(scans) > 1)
         if turned or placed or not scan.is_cartesian:
@@ -128,7 +129,7 @@ def _scan(element: Element) -> _Scan:
 
 
 def _fields(prototype: Element) -> Iterator[Field]:
-    """In the order of their streams."""
+    """The fields of a point record, in the order of their streams."""
     for element in prototype:
         name, kind = element.tag.rpartition("}")[2], element.get("type")
         if kind in ("Structure", "Vector"):

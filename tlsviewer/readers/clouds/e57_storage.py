@@ -54,7 +54,7 @@ class Pages:
         return self.read(logical(start), length)
 
     def read(self, start: int, length: int) -> bytes:
-        """`start` is logical."""
+        """`start` is a logical offset, which leaves out the checksums."""
         if start + length > self.logical_size:
             raise damaged(self.path, "it refers to bytes beyond its end")
         first, last = start // PAYLOAD, -(-(start + length) // PAYLOAD)
@@ -138,7 +138,7 @@ def _take(stream: bytearray, field: Field, count: int) -> np.ndarray:
 
 @kernel
 def _unpack(words: np.ndarray, bits: int, count: int) -> np.ndarray:
-    """Numbers of `bits` bits each, lowest bit first. `words` has one to spare."""
+    """Numbers of `bits` bits each, lowest bit first. `words` has one more word than they fill."""
     out = np.zeros(count, np.uint64)
     mask = ~np.uint64(0) >> np.uint64(64 - bits) if bits else np.uint64(0)
     for index in range(count):

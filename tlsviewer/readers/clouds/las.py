@@ -80,7 +80,7 @@ def _check_count(path: Path, header: Header) -> None:
 
 
 def _named_fields(header: Header, record_bytes: int) -> dict[str, _Field]:
-    """Those that another program may have put tree numbers in."""
+    """The fields in which another program may have put tree numbers."""
     fields: dict[str, _Field] = {}
     at = RECORD_BYTES[header.point_format]
     described = header.records.get(("LASF_Spec", 4), b"")

@@ -97,7 +97,7 @@ def _read_records(
     head = struct.calcsize(layout)
     for _ in range(count):
         if at == end and layout.endswith("H32x"):
-            break  # Some programs drop a record and forget to count it off; the points are where the header says.
+            break  # Some programs drop a record without lowering the count; the points are where the header says.
         file.seek(at)
         user, number, length = struct.unpack(layout, file.read(head).ljust(head, b"\0"))
         at += head + length

@@ -93,7 +93,10 @@ def _uncounted(path: Path, header: Header) -> InputError:
 
 
 def _last_block_is_spent(file: BinaryIO, header: Header, compression: Compression) -> bool:
-    """A count that is too low leaves part of it unread. Only layered blocks state their own count."""
+    """Whether the header's point count uses up the last block, as one that is too low does not.
+
+    Only layered blocks state their own count.
+    """
     points, size = compression.blocks[-1]
     file.seek(header.start + 8 + sum(size for _, size in compression.blocks[:-1]))
     if compression.layers:

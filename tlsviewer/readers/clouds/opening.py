@@ -141,7 +141,7 @@ def _scans_in(folder: Path, notes: list[str]) -> list[Path]:
 
 
 def _objection(path: Path) -> str:
-    """Why a file in a folder is not one of its scans. A damaged scan is one, so that it is refused and not missed."""
+    """Why a file in a folder is not a scan. A damaged scan raises no objection, so it is refused and not skipped."""
     suffix = path.suffix.lower()
     if suffix in _ADVICE:
         return _ADVICE[suffix]

@@ -35,7 +35,7 @@ class _Header:
 
     @property
     def offsets(self) -> list[int]:
-        """Of each field in a record, and of the record's end."""
+        """The byte at which each field of a record starts, and then the record's length."""
         return np.cumsum([0] + [kind.itemsize * n for kind, n in zip(self.types, self.counts, strict=True)]).tolist()
 
 

@@ -15,7 +15,7 @@ WARNING_STEP = 0.002  # of single-precision coordinates; the error then nears a 
 
 
 def measure_precision(cloud: Cloud, xyz: np.ndarray) -> None:
-    """Set `cloud.precision`. Points that rounding moved off their grid go back, so that all formats give the same."""
+    """Set `cloud.precision`. Points that rounding moved off their grid go back on it, so all formats agree."""
     sample = xyz[:: max(1, len(xyz) // 5_000)]
     largest = np.abs(sample).max()
     single = np.array_equal(sample, sample.astype(np.float32))

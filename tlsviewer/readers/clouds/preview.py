@@ -37,7 +37,7 @@ def preview(path: Path, options: ReadOptions) -> Preview:
 
 
 def layouts_of(paths: list[Path]) -> dict[Path, Layout]:
-    """Of those that are text. A file that cannot be read is left for its import to refuse."""
+    """The layouts of the text files among them. A file that cannot be read is left for its import to refuse."""
     layouts = {}
     for path in paths:
         try:

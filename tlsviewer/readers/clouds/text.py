@@ -15,7 +15,7 @@ from tlsviewer.readers.clouds.text_rows import Rows, read_rows
 from tlsviewer.readers.refusal import too_short, truncated, unreadable
 
 LEAST_LINE_BYTES = 6  # "1 2 3\n"
-NOT_A_COUNT = 50  # times the rows; above the data, a number this large that spells a date is a title
+NOT_A_COUNT = 50  # a number above the data is a date, not a count, if it looks like one and is so many times the rows
 
 _DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")
 _TREE_LIST = re.compile(r"(?<![a-z])(dbh|diam|diameter|bhd|dhp|dap|d1[.,_]?30?)(?![a-z0-9])", re.IGNORECASE)
@@ -49,7 +49,7 @@ def open_text(path: Path, options: ReadOptions) -> Cloud:
 
 
 def lists_trees(layout: Layout) -> bool:
-    """A stem map or an earlier result, which has coordinates too."""
+    """Whether the file is a list of trees, such as a stem map or an export. Those have coordinates too."""
     return layout.estimated_rows < 100_000 and any(_TREE_LIST.search(name) for name in layout.names)
 
 

@@ -100,7 +100,7 @@ def guess_layout(path: Path, options: ReadOptions) -> Layout:
 
 
 def _first_lines(path: Path) -> tuple[list[str], float]:
-    """And the share of the file that they are."""
+    """The file's first lines, and the share of the file that they make up."""
     lines: list[str] = []
     letters = 0
     with open_text(path) as file:
@@ -125,7 +125,7 @@ def _usual(rows: Rows) -> np.ndarray:
 
 
 def _first_point(lines: list[str], rows: Rows, usual: np.ndarray, is_data: np.ndarray) -> int:
-    """Its row. A date or a station's coordinates above the header look like a point, but few do."""
+    """The row of the first point. A few lines above the header may look like points, such as a date or a station."""
     places = np.flatnonzero(usual)
     headers = [line for line in range(rows.line[places[:MAX_TITLES][-1]]) if _names_xyz(lines[line])]
     first = next((row for row in places if not headers or rows.line[row] > headers[-1]), places[0])

@@ -73,7 +73,7 @@ def _is_comment(text: np.ndarray, at: int) -> bool:
 
 @kernel
 def _cell(text: np.ndarray, at: int, delimiter: int) -> tuple[int, int, int]:
-    """Its start and end without quotes and blanks, and the place of the delimiter or newline after it."""
+    """A cell's start and end without quotes and blanks, and the place of the delimiter or newline after it."""
     start = at
     if text[at] == _QUOTE:
         at += 1

@@ -15,7 +15,7 @@ BLOCK_LETTERS = 4 << 20
 MAX_LINE_LETTERS = 1 << 16
 MAX_COLUMNS = 1_000
 
-# Word processors and spreadsheets write these for a minus and a space; joined files have marks in the middle.
+# Word processors and spreadsheets write these for a minus and a space; joined files hold byte-order marks.
 _PLAIN = {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "\ufeff": ""}
 
 
@@ -90,7 +90,7 @@ class RowStream:
         return self._held
 
     def take(self, count: int) -> Iterator[Rows]:
-        """Fewer where the file ends."""
+        """The next `count` rows, or fewer where the file ends."""
         while count and (held := self.peek()):
             self._held = held[count:]
             yield held[:count]

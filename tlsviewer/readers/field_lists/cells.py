@@ -55,7 +55,7 @@ def read_sheets(path: Path, is_header: Callable[[list[Cell]], bool]) -> list[She
 
 
 def decimal_mark(cells: Iterable[Cell]) -> str:
-    """The mark that most of the cells which leave no doubt use; "" if there are none."""
+    """The decimal mark that most of the unambiguous cells use; "" if no cell is unambiguous."""
     votes = {".": 0, ",": 0}
     for cell in cells:
         if isinstance(cell, str) and (found := _DECIMAL.fullmatch(text := cell.translate(_NOT_DIGITS))):

@@ -37,7 +37,7 @@ UNIT_NAMES = {
 }
 THICKEST = 15.0  # metres; the Tule tree has 11.6
 TALLEST = 125.0  # metres; Hyperion has 116
-WIDE_SPACING = 6.5  # metres, or 240 stems a hectare: wider, beside diameters in inches, it is likelier to be feet
+WIDE_SPACING = 6.5  # m (240 stems a hectare); a wider spacing beside diameters in inches is probably in feet
 TREES_FOR_SPACING = 10  # fewer do not show how dense a stand is
 FURTHEST = 1e9  # no map coordinate is larger, even in centimetres
 EARTH_RADIUS, EARTH_ECCENTRICITY_SQUARED = 6_378_137.0, 0.00669438  # WGS 84
@@ -131,7 +131,7 @@ class _Reading:
         )
 
     def _positions(self) -> _Positions:
-        """From the plainest pair of columns that tells most trees apart. A pair that repeats is the plot's centre."""
+        """From the best-named pair of columns that tells most trees apart. A pair that repeats is the plot's centre."""
         table, given = self.table, self.options.columns
         polar = table.columns("distance")[:1] + table.columns("azimuth")[:1]
         pairs = [(table.columns("x")[0], table.columns("y")[0])] if {"x", "y"} <= set(given) else []
@@ -228,7 +228,7 @@ class _Reading:
         return self._plausible(values * METRES[units], TALLEST, "height")
 
     def _unit(self, option: str, column: int, guess: str, source: str) -> str:
-        """The user's word, else the list's, else the guess; a note says which."""
+        """The unit that the user gave, else the one that the list states, else the guess. A note says which."""
         unit = getattr(self.options, option) or self.table.unit(column)
         flag = self.options.flag + option.replace("_", "-")
         if unit and unit not in (FULL_CIRCLE if option == "angles" else METRES):

@@ -17,7 +17,7 @@ from tlsviewer.readers.field_lists.table import ListOptions
 # The logarithm of a ratio of sizes between two lists of one plot, above which another unit is worth trying
 SUSPECT_RATIO = np.log(1.7)
 UNIT_TOLERANCE = np.log(1.12)  # how near linked trees must then agree for that unit to be taken
-FEW_AZIMUTHS = 60  # of more, in gon, one would lie above 360
+FEW_AZIMUTHS = 60  # among more azimuths than this, some would exceed 360 if they were in gon
 CLEARLY_BETTER = 5.0  # evidence by which another unit must beat the usual one
 MEASURED = {"units": "positions", "dbh_units": "diameters", "height_units": "heights", "angles": "azimuths"}
 
@@ -80,7 +80,7 @@ def fit_lists(trees: Listing, field: Listing, check: Callable[[], None]) -> tupl
 
 
 def _rescaled(trees: Listing, field: Listing) -> tuple[Listing, Listing] | None:
-    """Where one list's trees stand much further apart than the other's, the two in units that close the gap."""
+    """Both lists, one in another unit, if that explains why its trees stand much further apart or closer."""
     if min(len(trees.trees), len(field.trees)) < 3:
         return None
     ratio = spacing_of(as_complex(trees.trees.xy)) / spacing_of(as_complex(field.trees.xy))
