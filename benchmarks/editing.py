@@ -75,8 +75,8 @@ def grow(project: Project) -> None:
     side = math.ceil(math.sqrt(STAND / len(trees)))
     width = max(np.ptp([(tree.x, tree.y) for tree in trees], axis=0)) + 2
     copies = [moved(tree, i * width, j * width) for i in range(side) for j in range(side) for tree in trees]
-    project._adopt(replace(inventory, trees=tuple(copies[:STAND])))
-    project._database._connection.execute("PRAGMA synchronous = OFF")  # only to make the history quickly
+    project._edits.adopt(replace(inventory, trees=tuple(copies[:STAND])))
+    project._folder.database._connection.execute("PRAGMA synchronous = OFF")  # only to make the history quickly
     for number, tree in project.trees.items():
         if number % CORRECTED_EVERY == 0:
             project.apply("Reject", [RejectSlices(number, tree.z + 2, tree.z + 3)])

@@ -71,7 +71,7 @@ def repeat_trees(project: Path, count: int) -> None:
             }
             place = {"x": tree.x + shift[0], "y": tree.y + shift[1], "label": 0 if copy else tree.label}
             trees.append(replace(tree, number=number + 1, **moved, **place))
-        opened._adopt(replace(inventory, trees=tuple(trees)))
+        opened._edits.adopt(replace(inventory, trees=tuple(trees)))
 
 
 def report(what: str, seconds: list[tuple[float, float]]) -> None:

@@ -4,6 +4,7 @@ import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
+from pathlib import Path
 
 
 class InputError(Exception):
@@ -29,3 +30,13 @@ def writing(path: str | PathLike[str]) -> Iterator[None]:
         else:
             cause = (error.strerror or str(error)).lower()
         raise InputError(f"Cannot write {path}: {cause}.") from error
+
+
+def newer_version(path: Path, sign: str) -> InputError:
+    return InputError(f"Cannot open {path}: a newer version of tlsviewer made it ({sign}), so update the program.")
+
+
+def check_format(path: Path, found: int, latest: int) -> None:
+    """Refuse a project's file whose format is later than this version's."""
+    if found > latest:
+        raise newer_version(path, f"format {found}, and this version reads up to {latest}")

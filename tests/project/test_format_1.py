@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import tlsviewer
-from tlsviewer.project.history.changes import CHANGES
 
 FOLDER = Path(__file__).with_name("format_1")
 EXPECTED = json.loads((FOLDER / "expected.json").read_text("utf-8"))
@@ -45,7 +44,7 @@ def test_it_opens_with_its_trees_points_and_edits(project, tmp_path):
 
 
 def test_its_edits_are_undone_and_redone(project):
-    assert len({type(change) for edit in project.history for change in edit.changes} & set(CHANGES)) == 15
+    assert len({type(change) for edit in project.history for change in edit.changes}) == 15
     while project.undo():
         pass
     assert figures(project) == {number: pytest.approx(tree, abs=1e-6) for number, tree in EXPECTED["automatic"].items()}

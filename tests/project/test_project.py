@@ -88,11 +88,11 @@ def test_a_newer_or_damaged_project_is_refused_and_left_untouched(project_path, 
 
 def test_an_edit_that_the_disk_has_no_room_for_is_refused_and_loses_nothing(project, planted):
     project.describe_trees(planted[0], tag="kept")
-    project._database._connection.execute("PRAGMA max_page_count = 1")
+    project._folder.database._connection.execute("PRAGMA max_page_count = 1")
     with pytest.raises(InputError, match="the disk is full"):
         project.describe_trees(planted, notes="long " * 2000)
     assert not project.tree(planted[0]).notes
-    project._database._connection.execute("PRAGMA max_page_count = 100000")
+    project._folder.database._connection.execute("PRAGMA max_page_count = 100000")
     project.accept_trees(planted[0])
     assert (project.tree(planted[0]).tag, project.tree(planted[0]).notes, len(project.history)) == ("kept", "", 2)
 

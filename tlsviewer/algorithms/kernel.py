@@ -18,7 +18,8 @@ import platformdirs
 from numba.core.caching import _CacheLocator
 
 _PACKAGE = Path(__file__).parents[1]
-_ALGORITHM_IMPORT = re.compile(rb"^from tlsviewer\.(algorithms[\w.]*) import", re.MULTILINE)
+# A kernel sees only the names at the top of its module. Matching is many times quicker than parsing, at every start.
+_IMPORT = re.compile(r"^(?:from (tlsviewer[\w.]*) import (\([^)]*\)|.*)|import (tlsviewer[\w.]*))", re.MULTILINE)
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _decorating = threading.Lock()
 
@@ -58,13 +59,28 @@ def is_compiled(function: Any) -> bool:
 
 @cache
 def _digest(module: Path) -> str:
-    source = module.read_bytes()
-    digest = hashlib.sha256(source + numba.__version__.encode())
-    for name in _ALGORITHM_IMPORT.findall(source):
-        imported = _PACKAGE.joinpath(*name.decode().split(".")).with_suffix(".py")
-        if imported.exists():
-            digest.update(_digest(imported).encode())
+    return source_digest(module, _PACKAGE)
+
+
+def source_digest(module: Path, package: Path) -> str:
+    """Of a module, and of every module of the package that it imports, directly or not."""
+    digest, found = hashlib.sha256(numba.__version__.encode()), [module]
+    for file in found:
+        own, imported = _source(file, package)
+        digest.update(own)
+        found += [each for each in imported if each not in found]
     return digest.hexdigest()[:16]
+
+
+@cache
+def _source(module: Path, package: Path) -> tuple[bytes, tuple[Path, ...]]:
+    """A module's own digest, and the files that it imports."""
+    source, names = module.read_bytes(), []
+    for parent, members, plain in _IMPORT.findall(source.decode()):
+        names += [plain] if plain else [parent, *(f"{parent}.{member}" for member in re.findall(r"\w+", members))]
+    paths = [package.joinpath(*name.split(".")[1:]) for name in dict.fromkeys(names)]
+    files = (file for path in paths for file in (path.with_suffix(".py"), path / "__init__.py"))
+    return hashlib.sha256(source).digest(), tuple(file for file in files if file.is_file())
 
 
 def _cache_folder(module: Path) -> Path:

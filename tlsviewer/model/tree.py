@@ -29,6 +29,8 @@ class Crown:
     top_hidden: bool = False  # few points show the top, so the tree may well be taller
     at_edge: bool = False  # the cloud ends within the stem's reach
     extras: Mapping[str, float | str] = field(default_factory=dict)
+    # What else was measured from the tree's points: columns, by the name of their kind in `pipeline.tree_results`
+    results: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,5 @@
 """A tree's figures, from its slices and its crown."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,7 @@ from tlsviewer.model.inventory import Calibration
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.slices import Status, steady_rim
 from tlsviewer.model.stem_geometry import breast_height_of, long_axis
-from tlsviewer.model.tree import NO_TAPER, Doubt, Stem, Taper, Tree
+from tlsviewer.model.tree import NO_TAPER, Stem, Taper, Tree
 from tlsviewer.pipeline import review_flags
 from tlsviewer.pipeline.default.crown import likely_height
 from tlsviewer.pipeline.registry import method_of
@@ -49,10 +48,6 @@ def measure(tree: Tree, settings: Settings, calibration: Calibration) -> Tree:
         lean_deg=_lean(accepted),
     )
     return replace(tree, doubts=review_flags.own_doubts(tree, accepted, calibration))
-
-
-def overlap_doubts(trees: Sequence[Tree]) -> dict[int, Doubt]:
-    return review_flags.overlaps(list(trees))
 
 
 def _taper(

@@ -26,11 +26,11 @@ from tlsviewer.pipeline.default import terrain, tracer
 from tlsviewer.pipeline.default.crown import buffer_for, stand_calibration, with_measured_heights
 from tlsviewer.pipeline.duplicates import apart_from_saplings, without_doubles
 from tlsviewer.pipeline.engine import tasks
-from tlsviewer.pipeline.engine.cache import Arrays, cache_key, gathered, load, save
+from tlsviewer.pipeline.engine.cache import Arrays, cache_key, gathered, load
 from tlsviewer.pipeline.engine.executor import TaskRunner, open_executor
+from tlsviewer.pipeline.engine.labels import save_index
 from tlsviewer.pipeline.engine.stem_arrays import unpack
 from tlsviewer.pipeline.engine.tiling import Tiling
-from tlsviewer.pipeline.figures import overlap_doubts
 from tlsviewer.pipeline.published import areas
 from tlsviewer.pipeline.registry import DETECTORS, method_of, stage_names
 from tlsviewer.pipeline.stages import Findings, Site
@@ -234,8 +234,7 @@ class _Run:
         files = self._each(
             "Growing crowns", tasks.crowns_in, [(name, item(n, box)) for n, (name, box) in enumerate(tiles)]
         )
-        index = {"names": np.array([name for name, _ in tiles]), "boxes": boxes, "stages": np.array(self.folders)}
-        save(self.folder / self.folders[-1] / "tiles.npz", index)
+        save_index(self.folder / self.folders[-1], tiles, self.folders)
         return {label: crown for file in files for label, crown in tasks.crowns_from(load(file, "crowns")).items()}
 
     def _measure(self, stems: list[Stem], crowns: dict[int, Crown]) -> tuple[Tree, ...]:
@@ -244,9 +243,7 @@ class _Run:
         self.site = replace(self.site, calibration=cloud)
         light = replace(self.site, terrain=Site.terrain, shifts=np.empty((0, 6)))
         calls = [(light, batch) for _, batch in _batches(trees, _TREES_PER_TASK)]
-        trees = [tree for batch in self.runner.at_once("Measuring trees", tasks.measured, calls) for tree in batch]
-        overlaps = overlap_doubts(trees)
-        return tuple(replace(t, doubts=(overlaps[t.number], *t.doubts)) if t.number in overlaps else t for t in trees)
+        return tuple(tree for batch in self.runner.at_once("Measuring trees", tasks.measured, calls) for tree in batch)
 
 
 def _batches(items: Any, size: int) -> list[tuple[str, Any]]:

@@ -1,58 +1,61 @@
 """A plot's scans, results and edits, in a folder named NAME.tlsproj."""
 
-import json
-import re
-import shutil
-import threading
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from tlsviewer.errors import InputError, writing
+from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.model.frame import Frame
 from tlsviewer.model.inventory import Inventory
 from tlsviewer.model.plot import Plot
-from tlsviewer.model.scan import Points, ReadOptions
+from tlsviewer.model.scan import Points, ReadOptions, Scan
 from tlsviewer.model.settings import Settings
+from tlsviewer.model.tree import Tree
 from tlsviewer.progress import Progress
-from tlsviewer.project.core import LOCK_NAME, WORK_NAME
-from tlsviewer.project.edits.ground import GroundEdits
-from tlsviewer.project.edits.numbering import Renumbering
-from tlsviewer.project.edits.plot import typed_boundary
-from tlsviewer.project.edits.trees import TreeEdits
-from tlsviewer.project.history.audit_trail import Update
-from tlsviewer.project.history.changes import Change, SetRecord
-from tlsviewer.project.history.replay import Replay
-from tlsviewer.project.storage.database import FILE_NAME, Database
-from tlsviewer.project.tree_numbers import renumber
+from tlsviewer.project.edit_log import EditLog
+from tlsviewer.project.edit_methods import edit_method, tree_method
+from tlsviewer.project.edits import ground, numbering, points, records, slices
+from tlsviewer.project.edits import trees as tree_edits
+from tlsviewer.project.history.audit_trail import AuditRow, Edit, Update
+from tlsviewer.project.history.changes import AddTree, Change, Proposal
+from tlsviewer.project.running import run_inputs, run_project
+from tlsviewer.project.scan_set import ScanSet
+from tlsviewer.project.state import ProjectState
+from tlsviewer.project.storage.database import FILE_NAME
+from tlsviewer.project.storage.folder import SUFFIX, ProjectFolder, create_folder, folder_of, holds_project
+from tlsviewer.tiles.store import PointStore
 
 if TYPE_CHECKING:
-    from tlsviewer.tiles.store import PointStore
-
-SUFFIX = ".tlsproj"
-POINTS_FOLDER = re.compile(r"points-(\d+)")
-OVERLAP = "two stems overlap"
+    from tlsviewer.pipeline.remeasure import Remeasurer
 
 AnyPath = str | PathLike[str]
 
 
-class Project(TreeEdits, GroundEdits, Renumbering):
+class Project:
     """Every change is on disk when its method returns, so there is nothing to save.
 
-    `add_scans`, `remove_scans`, `move_scans` and `run` may be called on a worker thread. Reading and editing go on
-    meanwhile, and edits made during a run lie on top of its result.
+    Any thread may read the properties at any time. `add_scans`, `remove_scans`, `move_scans` and `run` may be called
+    on a worker thread; reading and editing go on meanwhile, and edits made during a run lie on top of its result.
     """
 
     def __init__(self, path: AnyPath, read_only: bool = False) -> None:
-        super().__init__(_folder(path), read_only)
-        self._busy = threading.Lock()
-        self._sweep()
+        self.path = folder_of(Path(path))
+        self._listeners: list[Callable[[Update], None]] = []
+        self._folder = ProjectFolder(self.path, read_only)
+        try:
+            with self._folder.database.reading():  # all of one moment, whatever another program commits meanwhile
+                self._settings: Settings = self._folder.database.get("settings", Settings())
+                self._edits = EditLog(self._folder)
+                self._scans = ScanSet(self._folder, self._edits)
+        except BaseException:
+            self._folder.close()
+            raise
+        self._state = ProjectState(self._folder, self._edits, self._scans)
+        if not self.read_only:
+            self._scans.sweep()
 
     @classmethod
     def open(cls, path: AnyPath, read_only: bool = False) -> "Project":
@@ -62,49 +65,136 @@ class Project(TreeEdits, GroundEdits, Renumbering):
     @classmethod
     def create(cls, path: AnyPath) -> "Project":
         """An empty project. The suffix .tlsproj is added where it is missing."""
-        folder = Path(path)
-        folder = folder if folder.suffix.lower() == SUFFIX else folder.with_name(folder.name + SUFFIX)
-        with writing(folder):
-            folder.mkdir(parents=True, exist_ok=True)
-            if cls.exists(folder):
-                raise InputError(f"Cannot create {folder}: it exists already.")
-            (folder / LOCK_NAME).touch()
-        Database.create(folder)
-        return cls(folder)
+        return cls(create_folder(Path(path)))
 
     @staticmethod
     def is_project(path: AnyPath) -> bool:
         """Whether the path is meant as a project, sound or not, rather than as a scan or a folder of scans."""
-        folder = _folder(path)
+        folder = folder_of(Path(path))
         return folder.suffix.lower() == SUFFIX or (folder / FILE_NAME).is_file()
 
     @staticmethod
     def exists(path: AnyPath) -> bool:
-        """False also for the empty folder that a program leaves which is killed while it creates a project."""
-        folder = _folder(path)
-        with writing(folder):
-            return folder.is_dir() and bool({file.name for file in folder.iterdir()} - {LOCK_NAME, f"{FILE_NAME}.new"})
+        return holds_project(folder_of(Path(path)))
 
     def close(self) -> None:
-        with self._mutex:
-            self._sweep()
-            if not self.read_only and (figures := self._replay.new_figures()):
-                with suppress(InputError), self._database.writing():  # They can be measured again.
-                    self._database.put("figures", figures)
-            super().close()
+        with self._folder.mutex:
+            if not self.read_only:
+                self._scans.sweep()
+                self._edits.keep_figures()
+            self._folder.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    # What it holds
+
+    @property
+    def read_only(self) -> str:
+        """Why the project cannot be changed, or an empty text."""
+        return self._folder.read_only
+
+    @property
+    def name(self) -> str:
+        return self.plot.name or self.path.stem
+
+    @property
+    def store(self) -> PointStore | None:
+        """The points; None until scans are added."""
+        return self._scans.store
+
+    @property
+    def scans(self) -> tuple[Scan, ...]:
+        return self._scans.scans
+
+    @property
+    def removed_sources(self) -> tuple[str, ...]:
+        """The fingerprints of the files whose scans were removed."""
+        return self._scans.removed
+
+    @property
+    def frame(self) -> Frame:
+        """From the local metres of trees and edits to the scans' coordinates, or to those of a georeference."""
+        return self._state.frame
+
+    @property
+    def plot(self) -> Plot:
+        return self._state.plot
+
+    @property
+    def settings(self) -> Settings:
+        """Of the next run. Those that gave the present trees are `inventory.settings`."""
+        return self._settings
+
+    @settings.setter
+    def settings(self, settings: Settings) -> None:
+        if settings != self._settings:
+            with self._folder.changing():
+                with self._folder.database.writing():
+                    self._folder.database.put("settings", settings)
+                self._settings = settings
+            self._announce(Update(settings=True))
+
+    @property
+    def inventory(self) -> Inventory | None:
+        """The automatic result; None until a run has finished."""
+        return self._state.inventory
 
     @property
     def is_stale(self) -> bool:
         """Whether the scans, the settings or the area have changed since the last run, or there has been none."""
-        inventory = self.inventory
-        return (
-            inventory is None or inventory.settings != self.settings or self._run_on != self._run_inputs(self.settings)
-        )
+        inventory, inputs = self.inventory, run_inputs(self._state, self.settings)
+        return inventory is None or inventory.settings != self.settings or self._edits.run_inputs != inputs
 
     @property
-    def has_placed_edits(self) -> bool:
-        """Whether any edit, undone or not, holds a position or names a tree."""
-        return not all(_is_placeless(change) for edit in (*self.history, *self.undone) for change in edit.changes)
+    def terrain(self) -> Terrain | None:
+        """With the edits."""
+        return self._state.terrain
+
+    @property
+    def trees(self) -> Mapping[int, Tree]:
+        """With the edits, by number, in its order."""
+        return self._state.trees
+
+    @property
+    def deleted(self) -> dict[int, Tree]:
+        """The run's trees that the analyst has deleted or merged away. `revert_trees` brings them back."""
+        return self._state.deleted
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        """The list to choose from: those in use first, then those the user has added, then the built-in ones."""
+        return self._state.species
+
+    @property
+    def bench(self) -> "Remeasurer":
+        """Measures single slices and stems on demand, on the edited terrain."""
+        return self._state.remeasurer
+
+    def tree(self, number: int) -> Tree:
+        return self._state.tree(number)
+
+    def slice_of(self, number: int, height: float) -> np.ndarray:
+        """A copy of the slice nearest to a height."""
+        return slices.slice_of(self._state, number, height)
+
+    def review_order(self) -> list[int]:
+        """Every tree's number: the most doubtful first, then the rest by number."""
+        trees = self.trees
+        return sorted(trees, key=lambda number: (not trees[number].needs_review, -trees[number].doubt, number))
+
+    def tree_numbers(self, xyz: np.ndarray) -> np.ndarray:
+        """The tree that each point (n, 3) belongs to, with the edits; 0 for none."""
+        return self._state.tree_numbers(xyz)
+
+    def record(self, key: str, default: Any = None) -> Any:
+        """What `set_record` stored, as it comes back from JSON. Do not alter it in place."""
+        return self._state.record(key, default)
+
+    # Scans and runs. These are not undo steps.
 
     def add_scans(
         self,
@@ -114,87 +204,21 @@ class Project(TreeEdits, GroundEdits, Renumbering):
         preview: Callable[[Frame, Points], None] | None = None,
     ) -> None:
         """Import files, or the scans in folders. An import that was cancelled or killed resumes where it was."""
-        from tlsviewer.readers import find_scans
-        from tlsviewer.tiles.importing import import_scans
-
-        progress = progress or Progress()
-        files, notes = find_scans(as_paths(paths))
-        for note in notes:
-            progress.note(note)
-        if not files:
-            raise InputError(f"No scans were given for {self.path}.")
-        with self._working():
-            store = import_scans(self._next_points(), files, options or ReadOptions(), progress, self.store, preview)
-            new = store.sources[len(self.store.sources) if self.store else 0 :]
-            if new:
-                self._switch_points(store, "Import " + ", ".join(Path(source.path).name for source in new))
-            else:
-                shutil.rmtree(store.folder, ignore_errors=True)
+        self._announce(self._scans.add(as_paths(paths), options or ReadOptions(), progress or Progress(), preview))
 
     def read_again(self, options: Mapping[Path, ReadOptions], progress: Progress | None = None) -> None:
         """Replace the scans by these files, read in other units, say. The results go, so no edit may be placed."""
-        from tlsviewer.tiles.importing import import_scans
-
-        with self._working():
-            store = import_scans(self._next_points(), list(options), options, progress or Progress())
-            with self._changing():
-                if self.has_placed_edits:
-                    raise InputError(f"{self.path} has edits that would not fit its scans when read in another way.")
-                with self._database.writing():
-                    self._database.put_inventory(None)
-                    self._database.put("numbers", ())
-                    self._database.put("points", store.folder.name)
-                    self._log("Import again " + ", ".join(file.name for file in options))
-                gone = frozenset(self.trees)
-                self._load()
-        self._announce(Update(gone, points=True, terrain=True, scans=True, inventory=True))
+        self._announce(self._scans.read_again(options, progress or Progress()))
 
     def remove_scans(self, numbers: Collection[int], progress: Progress | None = None) -> None:
         """The trees and the edits stay until the next run."""
-        names = ", ".join(self._scan_names(numbers))
-        if set(numbers) >= {scan.number for scan in self.scans}:
-            raise InputError(f"Cannot remove every scan of {self.path}: start a new project instead.")
-        self._rebuild({}, numbers, progress, f"Remove {names}")
+        self._announce(self._scans.remove(numbers, progress or Progress()))
 
     def move_scans(
         self, poses: Mapping[int, np.ndarray], progress: Progress | None = None, without: Collection[int] = ()
     ) -> None:
         """Move scans by 4 × 4 matrices in local metres, and remove others in the same pass."""
-        parts = (("Move", self._scan_names(poses)), ("Remove", self._scan_names(without)))
-        self._rebuild(
-            poses, without, progress, "; ".join(f"{verb} {', '.join(names)}" for verb, names in parts if names)
-        )
-
-    def assign_crs(self, crs: str) -> None:
-        """Name the coordinate system that the scans are in, such as "EPSG:25835". No point moves."""
-        from tlsviewer.readers.clouds.cloud import Cloud
-        from tlsviewer.readers.crs import apply_options
-
-        if self.store is None:
-            raise InputError(f"{self.path} has no scans to assign a coordinate system to.")
-        frame, named = self.frame, Cloud(self.path, lambda: iter(()), 0, (0, 0, 0))
-        apply_options(named, ReadOptions(crs=crs or "?"))
-        if named.crs is None or named.units == "degrees":
-            raise InputError(f"{crs} is not a projected coordinate system; give one like EPSG:25835.")
-        if (named.units, named.z_units) != (frame.units, frame.z_units):
-            units = named.units if named.units == named.z_units else f"{named.units} with heights in {named.z_units}"
-            raise InputError(
-                f"{named.crs_name} is in {units}, but the scans of {self.path} were read in {frame.units}; "
-                "import them into a new project with that system."
-            )
-        label = f"Assign the coordinate system {named.crs_name}"
-        self.set_frame(replace(frame, crs=named.crs, crs_name=named.crs_name), label)
-
-    def set_boundary(self, shape: str | None, *numbers: ArrayLike) -> None:
-        """Takes what `--circle`, `--rectangle` or `--polygon` does, with positions in the scans' own coordinates.
-
-        None removes the boundary, and with it any concentric circles.
-        """
-        if shape is None:
-            self.set_plot(replace(self.plot, boundary=None, circles=()), "Remove the plot boundary")
-            return
-        flat = [float(value) for part in numbers for value in np.ravel(part)]
-        self.set_plot(replace(self.plot, boundary=typed_boundary(self, shape, flat)), "Set the plot boundary")
+        self._announce(self._scans.move(poses, without, progress or Progress()))
 
     def run(
         self,
@@ -205,122 +229,135 @@ class Project(TreeEdits, GroundEdits, Renumbering):
         scheduler: str | None = None,
     ) -> None:
         """Measure the trees. Until it has finished, and if it is cancelled or fails, the last result stays."""
-        from tlsviewer.pipeline.registration.unregistered import unregistered_warning
-        from tlsviewer.pipeline.run import run, tidy
-        from tlsviewer.pipeline.scanner_positions import with_scanner
+        with self._folder.long_work():
+            self.settings = settings or self.settings
+            update = run_project(self._folder, self._state, self.settings, progress or Progress(), workers, scheduler)
+        self._announce(update)
 
-        with self._working():
-            if self.store is None:
-                raise InputError(f"{self.path} has no scans to measure.")
-            if settings is not None:
-                self.settings = settings
-            settings, progress, work = self.settings, progress or Progress(), self.path / WORK_NAME
-            if warning := unregistered_warning(self.store):
-                progress.note(warning)
-            with writing(self.path):
-                work.mkdir(exist_ok=True)
-                inputs = self._run_inputs(settings)
-                used = with_scanner(settings, self.store, self.plot.scanner)
-                inventory = run(self.store, used, work, progress, workers, scheduler, self.plot.run_area(settings))
-                inventory = replace(inventory, settings=settings)
-            progress.check()
-            self._adopt(inventory, inputs)
-            tidy(work, inventory)
+    def renumber_trees(self, numbers: Mapping[int, int], reserved: int = 0) -> None:
+        """Give the trees in `numbers` their new ones. Any other tree up to `reserved`, or in the way, moves above it.
 
-    def _run_inputs(self, settings: Settings) -> tuple[Any, ...]:
-        """The points folder, the corners of the area if a run covers only that, and a scanner that it weighs by."""
-        scanner = self.plot.scanner if settings.method == "olofsson2014" else None
-        return (self._points_name, *(self.plot.run_area(settings) or ()), *(scanner or ()))
+        It cannot be undone: the audit trail lists the old and new numbers.
+        """
+        with self._folder.changing():
+            update = self._edits.renumber(numbering.new_numbers(self._state, numbers, reserved), numbering.renumbered)
+        self._announce(update)
 
-    def _adopt(self, inventory: Inventory, inputs: tuple[Any, ...] = ()) -> None:
-        """Replace the automatic result in one transaction, and lay the edits on it."""
-        # The ledger finds overlaps anew, among the trees as they are edited and numbered.
-        found = [replace(tree, doubts=tuple(d for d in tree.doubts if d.kind != OVERLAP)) for tree in inventory.trees]
-        with self._changing():
-            trees, issued = renumber(found, self._issued, self.trees, self._next_number())
-            inventory = replace(inventory, trees=trees)
-            replay = Replay(inventory, self.history, self.undone)
-            with self._database.writing():
-                self._database.put_inventory(inventory)
-                self._database.put("numbers", issued)
-                self._database.put("run on", inputs)
-                self._log(f"Run the method {inventory.settings.method}: {len(trees)} trees")
-            changed = frozenset(self.trees) | frozenset(replay.outcome.trees)
-            self._replay, self._issued, self._run_on = replay, issued, inputs
-        self._announce(Update(changed, points=True, terrain=True, inventory=True))
+    # Edits. Each is one undo step, and is described where `project.edits` defines it.
 
-    def _rebuild(
-        self, poses: Mapping[int, np.ndarray], without: Collection[int], progress: Progress | None, label: str
-    ) -> None:
-        from tlsviewer.tiles.importing import rebuild
+    set_circle = tree_method(slices.set_circle)
+    draw_circle = tree_method(slices.draw_circle)
+    refit_slice = tree_method(slices.refit_slice)
+    lasso_slice = tree_method(slices.lasso_slice)
+    reject_slices = tree_method(slices.reject_slices)
+    restore_slices = tree_method(slices.restore_slices)
+    revert_slices = tree_method(slices.revert_slices)
+    add_slice = tree_method(slices.add_slice)
+    retrace = tree_method(slices.retrace)
 
-        with self._working():
-            if self.store is not None and (poses or without):
-                self._switch_points(
-                    rebuild(self._next_points(), self.store, progress or Progress(), poses, without), label
-                )
+    set_base = tree_method(tree_edits.set_base)
+    set_top = tree_method(tree_edits.set_top)
+    set_measuring_height = tree_method(tree_edits.set_measuring_height)
+    merge_trees = tree_method(tree_edits.merge_trees)
+    accept_trees = edit_method(tree_edits.accept_trees)
+    describe_trees = edit_method(tree_edits.describe_trees)
+    delete_trees = edit_method(tree_edits.delete_trees)
+    revert_trees = edit_method(tree_edits.revert_trees)
+    add_species = edit_method(tree_edits.add_species)
+    move_points = edit_method(points.move_points)
 
-    def _scan_names(self, numbers: Collection[int]) -> list[str]:
-        names = {scan.number: scan.name for scan in self.scans}
-        for number in set(numbers) - set(names):
-            raise InputError(f"{self.path} has no scan {number}.")
-        return [f"scan {number} ({names[number]})" for number in numbers]
+    remove_ground = edit_method(ground.remove_ground)
+    pin_ground = edit_method(ground.pin_ground)
+    set_record = edit_method(records.set_record)
+    set_plot = edit_method(records.set_plot)
+    set_boundary = edit_method(records.set_boundary)
+    set_frame = edit_method(records.set_frame)
+    assign_crs = edit_method(records.assign_crs)
 
-    def _next_points(self) -> Path:
-        folder = self.path / f"points-{_generation(self._points_name) + 1}"
-        # It is there only if the program died between finishing it and recording that.
-        shutil.rmtree(folder, ignore_errors=True)
-        return folder
+    def add_tree(self, x: float, y: float, z: float | None = None, diameter: float | None = None) -> Tree:
+        """Trace the stem at a point on it, or at a place on the map. With a diameter, (x, y) is its centre."""
+        return self._add(lambda: tree_edits.add_tree(self._state, x, y, z, diameter))
 
-    def _switch_points(self, store: "PointStore", label: str) -> None:
-        name, known = store.folder.name, self.store.sources if self.store else ()
-        removed = {*self.removed_sources, *(source.fingerprint for source in known)}
-        removed -= {source.fingerprint for source in store.sources}
-        with self._changing():
-            with self._database.writing():
-                self._database.put("removed", sorted(removed))
-                self._database.put("points", name)
-                self._log(label)
-            self._store, self._points_name, self.removed_sources = store, name, tuple(removed)
-        self._announce(Update(scans=True))
+    def split_tree(self, number: int, height: float, at: Sequence[float] | None = None) -> tuple[Tree, Tree]:
+        """Make two of a fork, or of two stems taken for one. See `edits.trees.split_tree`."""
+        new = self._add(lambda: tree_edits.split_tree(self._state, number, height, at))
+        return self.tree(number), new
 
-    def _sweep(self) -> None:
-        """Delete replaced points. Not at once: a view may still be reading them."""
-        if not self.read_only:
-            for folder in self.path.glob("points-*"):
-                if 0 < _generation(folder.name) < _generation(self._points_name):
-                    shutil.rmtree(folder, ignore_errors=True)
+    def apply(self, label: str, changes: Sequence[Change]) -> None:
+        """Commit changes as one edit. Every edit ends here."""
+        if changes:
+            with self._folder.changing():
+                added = {change.tree for change in changes if isinstance(change, AddTree)}
+                for number in {number for change in changes for number in change.needs()} - added:
+                    self.tree(number)
+                update = self._edits.commit(Proposal(label, changes))
+            self._announce(update)
 
-    @contextmanager
-    def _working(self) -> Iterator[None]:
-        with self._changing():
-            if not self._busy.acquire(blocking=False):
-                raise InputError(f"{self.path} is busy with an import or a run; wait for it, or stop it.")
-        try:
-            yield
-        finally:
-            self._busy.release()
+    def preview(self, change: Change) -> Tree:
+        """The tree as a change would leave it. Nothing is stored and no listener is told."""
+        return self._state.preview(change)
+
+    def preview_circle(
+        self, number: int, height: float, centre: Sequence[float] = (0, 0), diameter: float | None = None
+    ) -> Tree:
+        """The tree as `set_circle` would leave it; quick enough to follow a drag."""
+        return self.preview(slices.set_circle(self._state, number, height, centre, diameter).changes[0])
+
+    # History
+
+    @property
+    def history(self) -> tuple[Edit, ...]:
+        """The edits in force, oldest first. `undo` takes back the last."""
+        return self._edits.outcome.history
+
+    @property
+    def undone(self) -> tuple[Edit, ...]:
+        """The edits that can be redone, the next one first."""
+        return self._edits.outcome.undone
+
+    @property
+    def orphans(self) -> tuple[Edit, ...]:
+        """The edits of `history` that name a tree which the last run did not find. They apply again if one does."""
+        return self._edits.outcome.orphans
+
+    @property
+    def has_placed_edits(self) -> bool:
+        """Whether any edit, undone or not, holds a position or names a tree."""
+        return self._edits.outcome.has_placed_edits
+
+    def undo(self) -> Edit | None:
+        """Returns the edit that was taken back, or None if there is none."""
+        with self._folder.changing():
+            edit, update = (self.history[-1], self._edits.undo()) if self.history else (None, Update())
+        self._announce(update)
+        return edit
+
+    def redo(self) -> Edit | None:
+        with self._folder.changing():
+            edit, update = (self.undone[0], self._edits.redo()) if self.undone else (None, Update())
+        self._announce(update)
+        return edit
+
+    def audit_trail(self) -> list[AuditRow]:
+        """Every import, run, edit, undo and redo, oldest first. Edits that were undone stay in it."""
+        return self._edits.audit_trail()
+
+    def subscribe(self, listener: Callable[[Update], None]) -> Callable[[], None]:
+        """`listener` is called after each change, on the thread that made it. Returns what unsubscribes it."""
+        self._listeners.append(listener)
+        return lambda: self._listeners.remove(listener)
+
+    def _add(self, propose: Callable[[], Proposal]) -> Tree:
+        """The mutex is held from choosing the new tree's number to committing it, so that no run takes it."""
+        with self._folder.changing():
+            number = self._state.next_number
+            self.apply(*propose())
+            return self.tree(number)
+
+    def _announce(self, update: Update) -> None:
+        for listener in list(self._listeners) if update != Update() else ():
+            listener(update)
 
 
 def as_paths(paths: AnyPath | Iterable[AnyPath]) -> list[Path]:
     return [Path(paths)] if isinstance(paths, str | PathLike) else [Path(path) for path in paths]
-
-
-def _folder(path: AnyPath) -> Path:
-    """A file dialog may give the database in place of its folder."""
-    path = Path(path).absolute()
-    return path.parent if path.name == FILE_NAME else path
-
-
-def _is_placeless(change: Change) -> bool:
-    if not isinstance(change, SetRecord):
-        return False
-    if change.key == "plot":
-        plot = Plot.from_json(json.loads(change.text))
-        return plot.boundary is None and plot.scanner is None
-    return change.key == "species"
-
-
-def _generation(name: str) -> int:
-    match = POINTS_FOLDER.fullmatch(name)
-    return int(match[1]) if match else 0

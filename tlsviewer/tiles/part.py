@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from tlsviewer.algorithms.cells import RUN
-from tlsviewer.errors import InputError
+from tlsviewer.errors import InputError, check_format
 from tlsviewer.model.frame import Box
 from tlsviewer.model.scan import Points, ReadOptions, Scan, Source
 
+FORMAT = 1  # of the point files; those that state none are of format 1
 BLOCK_POINTS = 1_000_000
 COLUMNS: dict[str, np.dtype] = {
     "xyz": np.dtype(("<f4", 3)),
@@ -75,6 +76,7 @@ class Part:
     def load(cls, folder: Path) -> "Part":
         try:
             about = _with_tuples(json.loads((folder / "part.json").read_text("utf-8")))
+            check_format(folder, about.get("format", 1), FORMAT)
             source = Source(**about["source"] | {"options": ReadOptions(**about["source"]["options"])})
             scans = tuple(Scan(**scan) for scan in about["scans"])
             part = cls(folder, source, scans, about["rows"], Box(*about["extent"]), about["bounds"])
@@ -88,7 +90,7 @@ class Part:
     def save(self) -> None:
         """This file is written last: a folder without it is an unfinished import."""
         about = {name: value for name, value in asdict(self).items() if name not in ("folder", "held")}
-        (self.folder / "part.tmp").write_text(json.dumps(about), "utf-8")
+        (self.folder / "part.tmp").write_text(json.dumps({"format": FORMAT, **about}), "utf-8")
         (self.folder / "part.tmp").replace(self.folder / "part.json")
 
     @property

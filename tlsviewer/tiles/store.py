@@ -12,9 +12,10 @@ import numpy as np
 
 from tlsviewer.algorithms import cells
 from tlsviewer.algorithms.terrain.raster import Terrain
+from tlsviewer.errors import check_format
 from tlsviewer.model.frame import Box, Frame
 from tlsviewer.model.scan import Points
-from tlsviewer.tiles.part import BLOCK_POINTS, COLUMNS, Part, damaged, joined, mapped
+from tlsviewer.tiles.part import BLOCK_POINTS, COLUMNS, FORMAT, Part, damaged, joined, mapped
 
 OVERVIEW_POINTS = 2_000_000
 EVERYWHERE = Box(-cells.REACH, -cells.REACH, cells.REACH + 1, cells.REACH + 1)
@@ -34,6 +35,7 @@ class PointStore:
         self.folder = Path(folder).absolute()
         try:
             about = json.loads((self.folder / "store.json").read_text("utf-8"))
+            check_format(self.folder, about.get("format", 1), FORMAT)
             self.frame = Frame(**about["frame"] | {"origin": tuple(about["frame"]["origin"])})
             self.key: str = about["key"]
             names = list(about["parts"])
@@ -47,7 +49,7 @@ class PointStore:
     @classmethod
     def create(cls, folder: Path, frame: Frame, parts: Sequence[Part], key: str) -> "PointStore":
         """Finish a folder whose parts are written."""
-        about = {"frame": asdict(frame), "key": key, "parts": [part.folder.name for part in parts]}
+        about = {"format": FORMAT, "frame": asdict(frame), "key": key, "parts": [part.folder.name for part in parts]}
         (folder / "store.json").write_text(json.dumps(about), "utf-8")
         store = cls(folder)
         (folder / "overview").mkdir(exist_ok=True)

@@ -67,3 +67,21 @@ def look_up(
             label = labels[low] if low < starts[column + 1] and levels[low] == level else 0
             last_column, last_level = column, level
         result[n] = label
+
+
+@kernel
+def voxel_keys(xyz: np.ndarray) -> np.ndarray:
+    """One number for the 10 cm voxel of each point (n, 3)."""
+    keys = np.empty(len(xyz), np.int64)
+    for n in range(len(xyz)):
+        keys[n] = voxel_key(xyz[n, 0], xyz[n, 1], xyz[n, 2], VOXEL)
+    return keys
+
+
+@kernel
+def give_voxels(xyz: np.ndarray, keys: np.ndarray, numbers: np.ndarray, number: int) -> None:
+    """Set `numbers` to `number` for the points that lie in the voxels of the sorted `keys`."""
+    for n in range(len(xyz)):
+        key = voxel_key(xyz[n, 0], xyz[n, 1], xyz[n, 2], VOXEL)
+        if keys[0] <= key <= keys[-1] and keys[np.searchsorted(keys, key)] == key:
+            numbers[n] = number

@@ -4,15 +4,17 @@ import re
 from collections.abc import Sequence
 from dataclasses import astuple
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
+from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.errors import InputError
 from tlsviewer.model.boundary import SHAPES, Boundary, PolygonBoundary, RectangleBoundary, as_polygon
 from tlsviewer.model.frame import Box, Frame
 from tlsviewer.progress import Progress
-from tlsviewer.project.core import ProjectCore
 from tlsviewer.readers.refusal import quoted
+from tlsviewer.tiles.store import PointStore
 
 # A scanner stands on its plot, or at most across a road or a river from it.
 SCANNER_REACH = 200.0  # m
@@ -24,7 +26,20 @@ _TAKES = {
 }
 
 
-def typed_boundary(project: ProjectCore, shape: str, numbers: Sequence[float]) -> Boundary:
+class Scanned(Protocol):
+    """What these functions read, from a `Project` or its `ProjectState`."""
+
+    path: Path
+
+    @property
+    def frame(self) -> Frame: ...
+    @property
+    def store(self) -> PointStore | None: ...
+    @property
+    def terrain(self) -> Terrain | None: ...
+
+
+def typed_boundary(project: Scanned, shape: str, numbers: Sequence[float]) -> Boundary:
     """A circle's x, y and radius; a rectangle's x, y, width, length and turn; or each corner's x and y.
 
     Positions are in the scans' coordinates, sizes in metres, and the turn in degrees anticlockwise.
@@ -55,7 +70,7 @@ def boundary_numbers(boundary: Boundary, frame: Frame) -> list[float]:
     return numbers
 
 
-def boundary_from_file(project: ProjectCore, path: Path, progress: Progress) -> Boundary:
+def boundary_from_file(project: Scanned, path: Path, progress: Progress) -> Boundary:
     from tlsviewer.readers.boundaries import read_boundary
 
     boundary, notes = read_boundary(path, project.frame, _scanned(project, "boundary"))
@@ -64,7 +79,7 @@ def boundary_from_file(project: ProjectCore, path: Path, progress: Progress) -> 
     return boundary
 
 
-def typed_scanner(project: ProjectCore, x: float, y: float) -> tuple[float, float]:
+def typed_scanner(project: Scanned, x: float, y: float) -> tuple[float, float]:
     x, y = project.frame.to_local(np.array([x, y])).tolist()
     _check_near_scans(project, "scanner", (x, y, x, y), SCANNER_REACH)
     return x, y
@@ -80,26 +95,26 @@ def parse_pair(text: str) -> tuple[float, float]:
     return x, y
 
 
-def estimated_scanner(project: ProjectCore, progress: Progress) -> tuple[float, float]:
+def estimated_scanner(project: Scanned, progress: Progress) -> tuple[float, float]:
     """Where a single scan was taken from, as its points show."""
     from tlsviewer.pipeline.scanner_positions import stations
 
-    if project.store is None or len(project.scans) != 1:
+    if project.store is None or len(project.store.scans) != 1:
         raise InputError(f"The scanner's position is estimated for a single scan, and {project.path} is not one.")
     progress.report("Looking for the scanner")
-    position = stations(project.store, project.terrain).get(project.scans[0].number)
+    position = stations(project.store, project.terrain).get(project.store.scans[0].number)
     if position is None:
         raise InputError(f"The points of {project.path} do not show where the scanner stood; give its position.")
     return float(position[0]), float(position[1])
 
 
-def _scanned(project: ProjectCore, what: str) -> np.ndarray:
+def _scanned(project: Scanned, what: str) -> np.ndarray:
     if project.store is None:
         raise InputError(f"{project.path} needs its scans before the {what} can be placed.")
     return project.store.bounds[:, :2]
 
 
-def _check_near_scans(project: ProjectCore, what: str, box: Sequence[float], margin: float) -> None:
+def _check_near_scans(project: Scanned, what: str, box: Sequence[float], margin: float) -> None:
     """Catches swapped axes, and coordinates typed in another system."""
     bounds = _scanned(project, what)
     if not Box(*bounds.ravel()).grown(margin).overlaps(Box(*box)):

@@ -1,4 +1,7 @@
-"""Correcting slices. A slice is named by its tree's number and its height above the base: the nearest one is meant."""
+"""Correcting slices. A slice is named by its tree's number and its height above the base: the nearest one is meant.
+
+Lengths are metres. (u, v) lie in the plane of the slice, about its centre, as in `Remeasurer.section`.
+"""
 
 from collections.abc import Sequence
 from math import inf, isfinite
@@ -9,9 +12,10 @@ import numpy as np
 from tlsviewer.errors import InputError
 from tlsviewer.model.slices import Reason, Status, centres, plane_axes
 from tlsviewer.model.tree import Stem, Tree
-from tlsviewer.project.edits.points import PointEdits
-from tlsviewer.project.history.changes import Change, RejectSlices, RevertSlices, SetSlices
+from tlsviewer.project.edits.points import crown_changes
+from tlsviewer.project.history.changes import Change, Proposal, RejectSlices, RevertSlices, SetSlices
 from tlsviewer.project.history.lasso import as_outline, encloses
+from tlsviewer.project.state import ProjectState
 
 if TYPE_CHECKING:
     from tlsviewer.pipeline.remeasure import Remeasurer
@@ -25,173 +29,173 @@ OTHER_AXIS = 0.5  # m; a stem whose end moves further than this has another crow
 GREATEST_HEIGHT = 130.0  # m; above the tallest known tree
 
 
-class SliceEdits(PointEdits):
-    """Lengths are metres. (u, v) lie in the plane of the slice, about its centre, as in `Remeasurer.section`."""
+def slice_of(state: ProjectState, number: int, height: float) -> np.ndarray:
+    """A copy of the slice nearest to a height."""
+    tree = state.tree(number)
+    slice_ = tree.stem.slices[nearest_slice(tree, height)].copy()
+    if abs(slice_["z"] - tree.z - height) > SLICE_REACH:
+        raise InputError(f"Tree {number} has no slice near {height:.2f} m; add one there first.")
+    return slice_
 
-    def slice_of(self, number: int, height: float) -> np.ndarray:
-        """A copy of the slice nearest to a height."""
-        tree = self.tree(number)
-        slice_ = tree.stem.slices[nearest_slice(tree, height)].copy()
-        if abs(slice_["z"] - tree.z - height) > SLICE_REACH:
-            raise InputError(f"Tree {number} has no slice near {height:.2f} m; add one there first.")
-        return slice_
 
-    def set_circle(
-        self, number: int, height: float, centre: Sequence[float] = (0, 0), diameter: float | None = None
-    ) -> Tree:
-        """Move a slice's centre to (u, v), give it a diameter, or both. The taper then passes through it."""
-        circle = self.bench.judge(with_circle(self.slice_of(number, height), centre, diameter))
-        return self._set_slice(number, circle, "move the circle" if diameter is None else "set the circle")
+def set_circle(
+    state: ProjectState, number: int, height: float, centre: Sequence[float] = (0, 0), diameter: float | None = None
+) -> Proposal:
+    """Move a slice's centre to (u, v), give it a diameter, or both. The taper then passes through it."""
+    circle = state.remeasurer.judge(with_circle(slice_of(state, number, height), centre, diameter))
+    return _set_slice(state, number, circle, "move the circle" if diameter is None else "set the circle")
 
-    def preview_circle(
-        self, number: int, height: float, centre: Sequence[float] = (0, 0), diameter: float | None = None
-    ) -> Tree:
-        """The tree as `set_circle` would leave it; quick enough to follow a drag."""
-        circle = with_circle(self.slice_of(number, height), centre, diameter)
-        return self.preview(self._slice_change(number, self.bench.judge(circle)))
 
-    def draw_circle(self, number: int, height: float, points: Sequence[Sequence[float]]) -> Tree:
-        """The circle through three (u, v) points on the rim."""
-        circle = with_circle(self.slice_of(number, height), *circle_through(points))
-        return self._set_slice(number, self.bench.judge(circle), "draw the circle")
+def draw_circle(state: ProjectState, number: int, height: float, points: Sequence[Sequence[float]]) -> Proposal:
+    """The circle through three (u, v) points on the rim."""
+    circle = with_circle(slice_of(state, number, height), *circle_through(points))
+    return _set_slice(state, number, state.remeasurer.judge(circle), "draw the circle")
 
-    def refit_slice(
-        self,
-        number: int,
-        height: float,
-        fitter: str = "default",
-        *,
-        scan: int | None = None,
-        view: int | None = None,
-        section: "Section | None" = None,
-        keep: np.ndarray | None = None,
-    ) -> Tree:
-        """Fit a slice again with any of `bench.fitters`, such as "ellipse" or "tape".
 
-        `scan` keeps one scan alone, `view` one value of `section.view`, and `keep` any mask over `section`.
-        """
-        bench, old = self.bench, self.slice_of(number, height)
-        section = bench.section(old) if section is None else section
-        how = "" if fitter == "default" else f" as {fitter}"
-        how += "" if keep is None else " from the chosen points"
-        for wanted, values in ((scan, section.points.scan), (view, section.view)):
-            if wanted is not None:
-                keep = np.logical_and(values == wanted, True if keep is None else keep)
-                scans = np.asarray(section.points.scan)
-                how += f" from scan {scans[keep].max(initial=0)} alone"
-        fitted = bench.fit(old, fitter, section, keep)
-        if fitted["status"] == Status.FAILED:
-            count = len(section.uv) if keep is None else np.count_nonzero(keep)
-            raise InputError(f"No circle fits these {count} points of tree {number}; draw it with three clicks.")
-        return self._set_slice(number, fitted, f"refit{how}")
+def refit_slice(
+    state: ProjectState,
+    number: int,
+    height: float,
+    fitter: str = "default",
+    *,
+    scan: int | None = None,
+    view: int | None = None,
+    section: "Section | None" = None,
+    keep: np.ndarray | None = None,
+) -> Proposal:
+    """Fit a slice again with any of `remeasurer.fitters`, such as "ellipse" or "tape".
 
-    def lasso_slice(
-        self,
-        number: int,
-        height: float,
-        polygon: np.ndarray,
-        keep_inside: bool = True,
-        fitter: str = "default",
-        section: "Section | None" = None,
-    ) -> Tree:
-        """Refit from the points inside an outline of (u, v) corners, or from those outside it."""
-        section = self.bench.section(self.slice_of(number, height)) if section is None else section
-        keep = encloses(as_outline(polygon), section.uv) == keep_inside
-        return self.refit_slice(number, height, fitter, section=section, keep=keep)
+    `scan` keeps one scan alone, `view` one value of `section.view`, and `keep` any mask over `section`.
+    """
+    remeasurer, old = state.remeasurer, slice_of(state, number, height)
+    section = remeasurer.section(old) if section is None else section
+    how = "" if fitter == "default" else f" as {fitter}"
+    how += "" if keep is None else " from the chosen points"
+    for wanted, values in ((scan, section.points.scan), (view, section.view)):
+        if wanted is not None:
+            keep = np.logical_and(values == wanted, True if keep is None else keep)
+            scans = np.asarray(section.points.scan)
+            how += f" from scan {scans[keep].max(initial=0)} alone"
+    fitted = remeasurer.fit(old, fitter, section, keep)
+    if fitted["status"] == Status.FAILED:
+        count = len(section.uv) if keep is None else np.count_nonzero(keep)
+        raise InputError(f"No circle fits these {count} points of tree {number}; draw it with three clicks.")
+    return _set_slice(state, number, fitted, f"refit{how}")
 
-    def reject_slices(self, number: int, height: float, to: float | None = None) -> Tree:
-        """Leave a slice, or all from it up or down to the one at `to`, out of the taper."""
-        run, (low, high), where = self._run_of_slices(number, height, to)
-        if (run["status"] == Status.ACCEPTED).any():
-            self.apply(f"Tree {number}: reject {where}", [RejectSlices(number, low, high)])
-        return self.tree(number)
 
-    def restore_slices(self, number: int, height: float, to: float | None = None) -> Tree:
-        """Accept rejected slices, whoever rejected them."""
-        run, _, where = self._run_of_slices(number, height, to)
-        if (run["status"] == Status.FAILED).all():
-            raise InputError(f"Tree {number} has no circle to restore in {where}; refit it or draw one.")
-        changes = []
-        for slice_ in run[run["status"] == Status.REJECTED]:
-            # Against the program's verdict the analyst vouches for the circle; against their own it is as it was.
-            vouched = slice_["edited"] or slice_["reason"] != Reason.REJECTED_BY_THE_ANALYST
-            changes.append(self._slice_change(number, slice_, edited=bool(vouched)))
-        self.apply(f"Tree {number}: restore {where}", changes)
-        return self.tree(number)
+def lasso_slice(
+    state: ProjectState,
+    number: int,
+    height: float,
+    polygon: np.ndarray,
+    keep_inside: bool = True,
+    fitter: str = "default",
+    section: "Section | None" = None,
+) -> Proposal:
+    """Refit from the points inside an outline of (u, v) corners, or from those outside it."""
+    section = state.remeasurer.section(slice_of(state, number, height)) if section is None else section
+    keep = encloses(as_outline(polygon), section.uv) == keep_inside
+    return refit_slice(state, number, height, fitter, section=section, keep=keep)
 
-    def revert_slices(self, number: int, height: float, to: float | None = None) -> Tree:
-        """Back to what the run fitted. A slice that the analyst added goes."""
-        _, (low, high), where = self._run_of_slices(number, height, to)
-        change = RevertSlices(number, low, high)
-        if self.preview(change).stem.slices.tobytes() != self.tree(number).stem.slices.tobytes():
-            self.apply(f"Tree {number}: revert {where}", [change])
-        return self.tree(number)
 
-    def add_slice(self, number: int, height: float) -> Tree:
-        """Cut and fit a slice at exactly this height. Where no circle fits, it is there to be drawn on."""
-        tree = self.tree(number)
-        z = tree.z + checked_height(height, "A slice's height")
-        if np.abs(tree.stem.slices["z"] - z).min() <= SAME_HEIGHT:
-            raise InputError(f"Tree {number} already has a slice at {height:.2f} m.")
-        slices = np.array([self.bench.slice_at(tree.stem, z)])
-        slices["edited"] = slices["status"] == Status.ACCEPTED
-        change = SetSlices(number, z - SAME_HEIGHT, z + SAME_HEIGHT, slices)
-        self.apply(f"Tree {number}: add a slice at {height:.2f} m", [change])
-        return self.tree(number)
+def reject_slices(state: ProjectState, number: int, height: float, to: float | None = None) -> Proposal:
+    """Leave a slice, or all from it up or down to the one at `to`, out of the taper."""
+    run, (low, high), where = _run_of_slices(state, number, height, to)
+    changes = [RejectSlices(number, low, high)] if (run["status"] == Status.ACCEPTED).any() else []
+    return Proposal(f"Tree {number}: reject {where}", changes)
 
-    def retrace(self, number: int, height: float, upwards: bool = True) -> Tree:
-        """Trace the stem anew from a good slice. Those that the analyst has set or rejected stay."""
-        tree, start = self.tree(number), self.slice_of(number, height)
-        if start["status"] == Status.FAILED:
-            raise InputError(f"Tree {number} has no circle at {height:.2f} m to trace from; draw one first.")
-        label = f"Tree {number}: retrace {'upwards' if upwards else 'downwards'} from {start['z'] - tree.z:.2f} m"
-        changes: list[Change] = [self._retraced(self.bench, tree, start, upwards)]
-        if upwards and _leads_elsewhere(tree, stem := self.preview(changes[0]).stem):
-            changes += self._grown(number, stem)
-        self.apply(label, changes)
-        return self.tree(number)
 
-    def _retraced(self, bench: "Remeasurer", tree: Tree, start: np.ndarray, upwards: bool) -> SetSlices:
-        z = float(start["z"])
-        low, high = (z + SAME_HEIGHT / 2, inf) if upwards else (-inf, z - SAME_HEIGHT / 2)
-        old, new = tree.stem.slices, bench.retrace(tree.stem, start, upwards)
-        kept = old[(old["edited"] | (old["reason"] == Reason.REJECTED_BY_THE_ANALYST))]
-        slices = joined(kept, new, self._half_step())
-        return SetSlices(tree.number, low, high, slices[(slices["z"] >= low) & (slices["z"] <= high)])
+def restore_slices(state: ProjectState, number: int, height: float, to: float | None = None) -> Proposal:
+    """Accept rejected slices, whoever rejected them."""
+    run, _, where = _run_of_slices(state, number, height, to)
+    if (run["status"] == Status.FAILED).all():
+        raise InputError(f"Tree {number} has no circle to restore in {where}; refit it or draw one.")
+    changes = []
+    for slice_ in run[run["status"] == Status.REJECTED]:
+        # Against the program's verdict the analyst vouches for the circle; against their own it is as it was.
+        vouched = slice_["edited"] or slice_["reason"] != Reason.REJECTED_BY_THE_ANALYST
+        changes.append(_slice_change(state, number, slice_, edited=bool(vouched)))
+    return Proposal(f"Tree {number}: restore {where}", changes)
 
-    def _set_slice(self, number: int, slice_: np.ndarray, verb: str) -> Tree:
-        tree = self.tree(number)
-        height = float(slice_["z"]) - tree.z
-        before = 100 * self.slice_of(number, height)["diameter"]
-        figures = (f"{before:.1f} to " if isfinite(before) else "") + f"{100 * slice_['diameter']:.1f} cm"
-        self.apply(f"Tree {number} at {height:.2f} m: {verb} ({figures})", [self._slice_change(number, slice_)])
-        return self.tree(number)
 
-    def _slice_change(self, number: int, slice_: np.ndarray, edited: bool = True) -> SetSlices:
-        tree = self.tree(number)
-        slices = np.array([slice_])
-        slices["status"], slices["reason"], slices["edited"] = Status.ACCEPTED, Reason.NONE, edited
-        index = nearest_slice(tree, float(slice_["z"]) - tree.z)
-        return SetSlices(number, *self._span(tree, index, index), slices)
+def revert_slices(state: ProjectState, number: int, height: float, to: float | None = None) -> Proposal:
+    """Back to what the run fitted. A slice that the analyst added goes."""
+    _, (low, high), where = _run_of_slices(state, number, height, to)
+    change = RevertSlices(number, low, high)
+    differs = state.preview(change).stem.slices.tobytes() != state.tree(number).stem.slices.tobytes()
+    return Proposal(f"Tree {number}: revert {where}", [change] if differs else [])
 
-    def _run_of_slices(
-        self, number: int, height: float, to: float | None
-    ) -> tuple[np.ndarray, tuple[float, float], str]:
-        tree = self.tree(number)
-        first, last = sorted(nearest_slice(tree, end) for end in (height, height if to is None else to))
-        run = tree.stem.slices[first : last + 1]
-        low, high = run["z"][[0, -1]] - tree.z
-        where = f"the slice at {low:.2f} m" if first == last else f"the slices from {low:.2f} to {high:.2f} m"
-        return run, self._span(tree, first, last), where
 
-    def _span(self, tree: Tree, first: int, last: int) -> tuple[float, float]:
-        """The stretch of stem that some slices stand for: half way to their neighbours."""
-        z, reach = np.concatenate([[-inf], tree.stem.slices["z"], [inf]]), self._half_step()
-        below, above = min((z[first + 1] - z[first]) / 2, reach), min((z[last + 2] - z[last + 1]) / 2, reach)
-        return float(z[first + 1] - below), float(z[last + 1] + above)
+def add_slice(state: ProjectState, number: int, height: float) -> Proposal:
+    """Cut and fit a slice at exactly this height. Where no circle fits, it is there to be drawn on."""
+    tree = state.tree(number)
+    z = tree.z + checked_height(height, "A slice's height")
+    if np.abs(tree.stem.slices["z"] - z).min() <= SAME_HEIGHT:
+        raise InputError(f"Tree {number} already has a slice at {height:.2f} m.")
+    slices = np.array([state.remeasurer.slice_at(tree.stem, z)])
+    slices["edited"] = slices["status"] == Status.ACCEPTED
+    change = SetSlices(number, z - SAME_HEIGHT, z + SAME_HEIGHT, slices)
+    return Proposal(f"Tree {number}: add a slice at {height:.2f} m", [change])
 
-    def _half_step(self) -> float:
-        return (self.inventory.settings if self.inventory else self.settings).stems.slice_step / 2
+
+def retrace(state: ProjectState, number: int, height: float, upwards: bool = True) -> Proposal:
+    """Trace the stem anew from a good slice. Those that the analyst has set or rejected stay."""
+    tree, start = state.tree(number), slice_of(state, number, height)
+    if start["status"] == Status.FAILED:
+        raise InputError(f"Tree {number} has no circle at {height:.2f} m to trace from; draw one first.")
+    label = f"Tree {number}: retrace {'upwards' if upwards else 'downwards'} from {start['z'] - tree.z:.2f} m"
+    changes: list[Change] = [retraced(state, state.remeasurer, tree, start, upwards)]
+    if upwards and _leads_elsewhere(tree, stem := state.preview(changes[0]).stem):
+        changes += crown_changes(state, number, stem)
+    return Proposal(label, changes)
+
+
+def retraced(state: ProjectState, remeasurer: "Remeasurer", tree: Tree, start: np.ndarray, upwards: bool) -> SetSlices:
+    z = float(start["z"])
+    low, high = (z + SAME_HEIGHT / 2, inf) if upwards else (-inf, z - SAME_HEIGHT / 2)
+    old, new = tree.stem.slices, remeasurer.retrace(tree.stem, start, upwards)
+    kept = old[(old["edited"] | (old["reason"] == Reason.REJECTED_BY_THE_ANALYST))]
+    slices = joined(kept, new, half_step(state))
+    return SetSlices(tree.number, low, high, slices[(slices["z"] >= low) & (slices["z"] <= high)])
+
+
+def _set_slice(state: ProjectState, number: int, slice_: np.ndarray, verb: str) -> Proposal:
+    tree = state.tree(number)
+    height = float(slice_["z"]) - tree.z
+    before = 100 * slice_of(state, number, height)["diameter"]
+    figures = (f"{before:.1f} to " if isfinite(before) else "") + f"{100 * slice_['diameter']:.1f} cm"
+    return Proposal(f"Tree {number} at {height:.2f} m: {verb} ({figures})", [_slice_change(state, number, slice_)])
+
+
+def _slice_change(state: ProjectState, number: int, slice_: np.ndarray, edited: bool = True) -> SetSlices:
+    tree = state.tree(number)
+    slices = np.array([slice_])
+    slices["status"], slices["reason"], slices["edited"] = Status.ACCEPTED, Reason.NONE, edited
+    index = nearest_slice(tree, float(slice_["z"]) - tree.z)
+    return SetSlices(number, *_span(state, tree, index, index), slices)
+
+
+def _run_of_slices(
+    state: ProjectState, number: int, height: float, to: float | None
+) -> tuple[np.ndarray, tuple[float, float], str]:
+    tree = state.tree(number)
+    first, last = sorted(nearest_slice(tree, end) for end in (height, height if to is None else to))
+    run = tree.stem.slices[first : last + 1]
+    low, high = run["z"][[0, -1]] - tree.z
+    where = f"the slice at {low:.2f} m" if first == last else f"the slices from {low:.2f} to {high:.2f} m"
+    return run, _span(state, tree, first, last), where
+
+
+def _span(state: ProjectState, tree: Tree, first: int, last: int) -> tuple[float, float]:
+    """The stretch of stem that some slices stand for: half way to their neighbours."""
+    z, reach = np.concatenate([[-inf], tree.stem.slices["z"], [inf]]), half_step(state)
+    below, above = min((z[first + 1] - z[first]) / 2, reach), min((z[last + 2] - z[last + 1]) / 2, reach)
+    return float(z[first + 1] - below), float(z[last + 1] + above)
+
+
+def half_step(state: ProjectState) -> float:
+    """Half the spacing of the run's slices."""
+    return state.measured.settings.stems.slice_step / 2
 
 
 def nearest_slice(tree: Tree, height: float) -> int:

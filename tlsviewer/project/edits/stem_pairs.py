@@ -61,15 +61,17 @@ def second_stem_apart(first: Stem, second: Stem, z: float) -> Stem:
 
 
 def two_circles(
-    bench: "Remeasurer", slice_: np.ndarray, at: Sequence[float] | None, others: Sequence[Stem]
+    remeasurer: "Remeasurer", slice_: np.ndarray, at: Sequence[float] | None, others: Sequence[Stem]
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """The two circles that explain most of a slice's points. The first is `slice_` itself if that is a stem of its own.
 
     The second is the one at the (u, v) `at`, or else the thinner. Neither lies in one of the `others`.
     """
     radius = float(slice_["diameter"]) / 2 if isfinite(slice_["diameter"]) else 0.0
-    section = bench.section(slice_, reach=max(LEAST_REACH, 3 * radius, 0 if at is None else hypot(*at) + LEAST_REACH))
-    uv, band = section.uv, max(BARK_BAND, 2.5 * bench.site.calibration.noise)
+    section = remeasurer.section(
+        slice_, reach=max(LEAST_REACH, 3 * radius, 0 if at is None else hypot(*at) + LEAST_REACH)
+    )
+    uv, band = section.uv, max(BARK_BAND, 2.5 * remeasurer.site.calibration.noise)
 
     def off_rim(circle: np.ndarray, points: np.ndarray) -> np.ndarray:
         return np.linalg.norm(points - _centre_in(slice_, circle), axis=-1) - circle["diameter"] / 2
@@ -81,8 +83,8 @@ def two_circles(
 
     masks = [np.ones(len(uv), bool), *_halves(uv, radius)]
     masks += [np.linalg.norm(uv - at, axis=1) < reach for reach in CLICK_REACHES] if at is not None else []
-    circles = [slice_, *(bench.fit(slice_, "default", section, keep) for keep in masks)]
-    circles += [bench.fit(slice_, "default", section, off_rim(c, uv) > band) for c in circles[:2] if _is_stem(c)]
+    circles = [slice_, *(remeasurer.fit(slice_, "default", section, keep) for keep in masks)]
+    circles += [remeasurer.fit(slice_, "default", section, off_rim(c, uv) > band) for c in circles[:2] if _is_stem(c)]
     circles = [circle for circle in circles if _is_stem(circle)]
     circles = [c for c in circles if c is slice_ or not any(within(np.array([c]), other.slices) for other in others)]
     pairs = [pair for pair in permutations(circles, 2) if pair[1] is not slice_ and _are_apart(*pair)]

@@ -1,19 +1,20 @@
 """The few primitive changes that every edit is made of.
 
-Each carries its outcome as geometry, so replaying it needs no points and gives the same again. Projects store them by
-the names of the classes and their fields: a new field needs a default, and nothing here can be renamed.
+Each carries its outcome as geometry, so replaying it needs no points and gives the same again. Projects store them
+under the names in `storage.stored_names`; a new field needs a default.
 """
 
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import nan
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tlsviewer.algorithms.cells import VOXEL, voxel_key
-from tlsviewer.algorithms.kernel import kernel
+from tlsviewer.algorithms.crowns.voxel_labels import give_voxels
 from tlsviewer.algorithms.terrain.raster import Terrain
+from tlsviewer.model.plot import Plot
 from tlsviewer.model.slices import Reason, Status
 from tlsviewer.model.tree import Crown, Stem, Tree
 from tlsviewer.project.history.edit_state import ABSENT, EditState
@@ -36,6 +37,13 @@ class Change:
     def move(self, xyz: np.ndarray, numbers: np.ndarray, automatic: np.ndarray) -> None:
         """For a change that calls `EditState.add_move`: rewrite the points' tree `numbers` in place."""
         raise NotImplementedError
+
+
+class Proposal(NamedTuple):
+    """What an edit function returns. One without changes is not committed."""
+
+    label: str  # such as "Tree 17: reject the slice at 1.30 m"
+    changes: Sequence[Change]
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +207,7 @@ class GiveVoxels(TreeChange):
             state.add_move(self)
 
     def move(self, xyz: np.ndarray, numbers: np.ndarray, automatic: np.ndarray) -> None:
-        _give(xyz, self.keys, numbers, self.tree)
+        give_voxels(xyz, self.keys, numbers, self.tree)
 
 
 @dataclass(frozen=True, eq=False)
@@ -248,26 +256,14 @@ class SetRecord(Change):
         state.put("records", self.key, ABSENT if self.text == "null" else self.text)
 
 
-CHANGES = (
-    *(SetSlices, RejectSlices, RevertSlices, AddTree, DeleteTree, RevertTree, SetBase, SetMeasuringHeight, SetTop),
-    *(SetCrown, Describe, GiveVoxels, MovePoints, PatchGround, SetRecord),
-)
-
-
-@kernel
-def voxel_keys(xyz: np.ndarray) -> np.ndarray:
-    keys = np.empty(len(xyz), np.int64)
-    for n in range(len(xyz)):
-        keys[n] = voxel_key(xyz[n, 0], xyz[n, 1], xyz[n, 2], VOXEL)
-    return keys
-
-
-@kernel
-def _give(xyz: np.ndarray, keys: np.ndarray, numbers: np.ndarray, number: int) -> None:
-    for n in range(len(xyz)):
-        key = voxel_key(xyz[n, 0], xyz[n, 1], xyz[n, 2], VOXEL)
-        if keys[0] <= key <= keys[-1] and keys[np.searchsorted(keys, key)] == key:
-            numbers[n] = number
+def is_placeless(change: Change) -> bool:
+    """Whether a change holds no position and names no tree, and so fits the scans however they are read."""
+    if not isinstance(change, SetRecord):
+        return False
+    if change.key == "plot":
+        plot = Plot.from_json(json.loads(change.text))
+        return plot.boundary is None and plot.scanner is None
+    return change.key == "species"
 
 
 def _put_stem(state: EditState, number: int, **values: Any) -> None:

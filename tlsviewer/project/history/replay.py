@@ -1,4 +1,4 @@
-"""The fold of the edits over the automatic result, with undo and redo. It knows nothing of files."""
+"""Replaying the edits on the automatic result, with undo and redo. It knows nothing of files."""
 
 import hashlib
 import json
@@ -11,7 +11,7 @@ from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.model.inventory import Inventory
 from tlsviewer.model.tree import Doubt, Tree
 from tlsviewer.project.history.audit_trail import Edit, Update
-from tlsviewer.project.history.changes import Change
+from tlsviewer.project.history.changes import Change, is_placeless
 from tlsviewer.project.history.edit_state import EditState, Overwritten
 from tlsviewer.project.matching.field_record import field_doubts
 from tlsviewer.project.storage.encoding import encode
@@ -20,9 +20,9 @@ DESCRIPTION = ("species", "status", "tag", "notes")
 
 
 def _overlaps(trees: Mapping[int, Tree], records: Mapping[str, Any]) -> dict[int, Doubt]:
-    from tlsviewer.pipeline.figures import overlap_doubts
+    from tlsviewer.pipeline.review_flags import overlaps
 
-    return overlap_doubts(list(trees.values()))
+    return overlaps(list(trees.values()))
 
 
 # Doubts that depend on more than the tree itself. Each rule gets all trees and the records, after every edit that
@@ -43,6 +43,11 @@ class Outcome:
     undone: tuple[Edit, ...] = ()  # the next to redo first
     orphans: tuple[Edit, ...] = ()
 
+    @property
+    def has_placed_edits(self) -> bool:
+        """Whether any edit, undone or not, holds a position or names a tree."""
+        return not all(is_placeless(change) for edit in (*self.history, *self.undone) for change in edit.changes)
+
 
 class Step(NamedTuple):
     journal: list[Overwritten]
@@ -57,7 +62,7 @@ class Replay:
         undone: Sequence[Edit],
         figures: Mapping[str, Tree] | None = None,
     ) -> None:
-        """`figures` are those that an earlier ledger of the same inventory ended with."""
+        """`figures` are those that an earlier replay of the same inventory ended with."""
         self._figures = figures or {}
         self.state = EditState(inventory)
         self.outcome = Outcome(inventory)

@@ -16,10 +16,10 @@ from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Frame
 from tlsviewer.model.tree_list import TreeList
 from tlsviewer.progress import Progress
-from tlsviewer.project.core import ProjectCore
 from tlsviewer.project.history.changes import Change, Describe, SetRecord
 from tlsviewer.project.matching.field_fit import USUAL_SD, Counting, FieldFit, fit_listing
 from tlsviewer.project.matching.field_record import LINKS, LIST, MATCH, compared, placed_trees, stored_motion
+from tlsviewer.project.project import Project
 from tlsviewer.readers.field_lists.table import ListOptions
 from tlsviewer.readers.field_lists.unit_search import Listing
 
@@ -29,7 +29,7 @@ LONGEST_TAG = 200  # characters
 
 
 def fit_project(
-    project: ProjectCore, field: Path, options: ListOptions, counting: Counting, progress: Progress
+    project: Project, field: Path, options: ListOptions, counting: Counting, progress: Progress
 ) -> FieldFit:
     if project.inventory is None:
         raise InputError(f"{project.path} has no trees to compare: run it first.")
@@ -52,7 +52,7 @@ def map_motion(frame: Frame) -> Motion:
     return Motion(frame.rotation_deg, frame.origin[:2], frame.scale)
 
 
-def project_comparison(project: ProjectCore, fit: FieldFit | None = None) -> Comparison | None:
+def project_comparison(project: Project, fit: FieldFit | None = None) -> Comparison | None:
     """Of the present trees with `fit`, or with the list that the project keeps; None if it keeps none."""
     if fit is None and project.record(MATCH) is None:
         return None
@@ -68,19 +68,19 @@ def project_comparison(project: ProjectCore, fit: FieldFit | None = None) -> Com
     )
 
 
-def keep_field_list(project: ProjectCore, fit: FieldFit) -> None:
+def keep_field_list(project: Project, fit: FieldFit) -> None:
     """From now on the list is in the review queue and the report. The same list keeps the links made by hand."""
     changes = [SetRecord(LIST, json.dumps(fit.field.to_json()))]
     changes += [] if _is_kept(project, fit.field) else [SetRecord(LINKS, "null")]
     project.set_record(MATCH, fit.match, f"Compare with {fit.field.name}", changes)
 
 
-def remove_field_list(project: ProjectCore) -> None:
+def remove_field_list(project: Project) -> None:
     name = _kept(project).field.name
     project.set_record(MATCH, None, f"Remove the field list {name}", [SetRecord(key, "null") for key in (LIST, LINKS)])
 
 
-def set_link(project: ProjectCore, row: int, number: int | None) -> None:
+def set_link(project: Project, row: int, number: int | None) -> None:
     """Link the field tree in `row` to a tree, which gives up any other link; or with None, to none."""
     field = _kept(project).field
     if not 0 <= row < len(field):
@@ -92,7 +92,7 @@ def set_link(project: ProjectCore, row: int, number: int | None) -> None:
     project.set_record(LINKS, others | {str(row): number}, label)
 
 
-def place_by_links(project: ProjectCore) -> None:
+def place_by_links(project: Project) -> None:
     """Lay the list on the trees by the links made by hand, where the matcher could not. The match is then trusted."""
     comparison = _kept(project)
     by_hand = {int(row) for row, number in project.record(LINKS, {}).items() if number in project.trees}
@@ -110,7 +110,7 @@ def place_by_links(project: ProjectCore) -> None:
     project.set_record(MATCH, project.record(MATCH) | values, f"Place {comparison.field.name} by {len(links)} links")
 
 
-def copy_from_field(project: ProjectCore, what: Collection[str] = ("species", "tag")) -> int:
+def copy_from_field(project: Project, what: Collection[str] = ("species", "tag")) -> int:
     """Give the linked trees the crew's "species", "tag" or "status", where it has one. Returns how many changed."""
     comparison = _kept(project)
     field = comparison.field
@@ -127,7 +127,7 @@ def copy_from_field(project: ProjectCore, what: Collection[str] = ("species", "t
     return len(changes)
 
 
-def _scanners(project: ProjectCore) -> list[list[float]]:
+def _scanners(project: Project) -> list[list[float]]:
     """Where the tripods stood, from the files or from the points' density; none if any scan does not show it."""
     store, found = project.store, []
     if store is None or len(store.scans) > MOST_SCANNERS_SOUGHT:
@@ -144,12 +144,12 @@ def _scanners(project: ProjectCore) -> list[list[float]]:
     return found
 
 
-def _is_kept(project: ProjectCore, field: TreeList) -> bool:
+def _is_kept(project: Project, field: TreeList) -> bool:
     kept = project.record(LIST)
     return kept is not None and kept["tags"] == list(field.tags) and kept["xy"] == field.xy.tolist()
 
 
-def _kept(project: ProjectCore) -> Comparison:
+def _kept(project: Project) -> Comparison:
     comparison = project_comparison(project)
     if comparison is None:
         raise InputError(f"{project.path} keeps no field list: compare it with one first.")

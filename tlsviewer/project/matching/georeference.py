@@ -13,8 +13,8 @@ from tlsviewer.analysis.comparison import Comparison, plain_json
 from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Frame
 from tlsviewer.model.scan import METRES_PER_UNIT, ReadOptions, Vector
-from tlsviewer.project.core import ProjectCore
 from tlsviewer.project.history.changes import SetRecord
+from tlsviewer.project.project import Project
 
 CONTROL = "control points"  # the record: those that gave the frame, with the frame itself
 LEAST_BASELINE = 1.0  # m between control points; less gives no direction
@@ -42,7 +42,7 @@ class Georeference:
         return float(np.sqrt(np.mean(np.sum(self.residuals[:, :2] ** 2, axis=1))))
 
 
-def map_frame(project: ProjectCore, crs: str | None = None) -> Frame:
+def map_frame(project: Project, crs: str | None = None) -> Frame:
     """The units and the CRS that map coordinates are in: those of `crs`, or else the project's."""
     from tlsviewer.readers.clouds.cloud import Cloud
     from tlsviewer.readers.crs import apply_options
@@ -63,7 +63,7 @@ def converted(convert: Callable[[np.ndarray], np.ndarray], xyz: Sequence[float])
     return (nan, nan, nan) if isnan(xyz[0] + xyz[1]) else (x, y, nan if isnan(xyz[2]) else z)
 
 
-def tree_point(project: ProjectCore, number: int, world: Vector) -> ControlPoint:
+def tree_point(project: Project, number: int, world: Vector) -> ControlPoint:
     """The stem's centre at breast height, and the ground at its base."""
     tree = project.tree(number)
     return ControlPoint(f"Tree {number}", (tree.x, tree.y, tree.z), world)
@@ -84,7 +84,7 @@ def field_points(comparison: Comparison, target: Frame) -> list[ControlPoint]:
     ]
 
 
-def georeference(project: ProjectCore, points: Sequence[ControlPoint], crs: str | None, scaled: bool) -> Georeference:
+def georeference(project: Project, points: Sequence[ControlPoint], crs: str | None, scaled: bool) -> Georeference:
     """The least-squares turn and shift, and with `scaled` one factor for x and y, as in Ritter et al. (2017)."""
     if len(points) < 2:
         raise InputError(f"At least two control points are needed to place {project.path}.")
@@ -126,14 +126,14 @@ def georeference(project: ProjectCore, points: Sequence[ControlPoint], crs: str 
     return Georeference(frame, tuple(points), np.column_stack([misfit, level - rises]), tuple(remarks))
 
 
-def place_project(project: ProjectCore, placed: Georeference) -> None:
+def place_project(project: Project, placed: Georeference) -> None:
     """One edit, which can be undone."""
     points = plain_json([[point.name, list(point.local), list(point.world)] for point in placed.points])
     label = f"Georeference the plot by {len(points)} points, with an RMSE of {placed.rmse:.2f} m"
     project.set_record("frame", asdict(placed.frame), label, [SetRecord(CONTROL, json.dumps(points))])
 
 
-def kept_points(project: ProjectCore) -> list[ControlPoint]:
+def kept_points(project: Project) -> list[ControlPoint]:
     """Those that placed the project last."""
     kept = project.record(CONTROL, ())
     return [ControlPoint(name, *map(tuple, np.array(places, float).tolist())) for name, *places in kept]

@@ -8,27 +8,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tlsviewer.algorithms.terrain.raster import Terrain
-from tlsviewer.errors import InputError, writing
-from tlsviewer.model.inventory import Calibration, Inventory
-from tlsviewer.model.tree import Crown, Doubt, Stem, Taper, Tree
+from tlsviewer.errors import InputError, check_format, newer_version, writing
+from tlsviewer.model.inventory import Inventory
 from tlsviewer.project.history.audit_trail import Edit, Event
-from tlsviewer.project.history.changes import CHANGES
-from tlsviewer.project.history.lasso import Prism
-from tlsviewer.project.storage.encoding import decode, encode
-from tlsviewer.project.tree_numbers import Place
+from tlsviewer.project.storage import migrations
+from tlsviewer.project.storage.encoding import UnknownRecord, decode, encode
 
 FILE_NAME = "project.sqlite"
 APPLICATION_ID = int.from_bytes(b"TLSV")
-FORMAT = 1
 TREES_PER_ROW = 500  # about 10 MB, far below SQLite's limit of 1 GB for one value
 BUSY_SECONDS = 20.0  # how long a reader waits for another program's commit
 
-KINDS = (Inventory, Calibration, Terrain, Tree, Stem, Crown, Taper, Doubt, Place, Prism, *CHANGES)
-
+# The tables of format 1. A new project is made by migrating them, so that it is like every migrated one.
 SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT};
 CREATE TABLE parts (name TEXT PRIMARY KEY, text TEXT NOT NULL, arrays BLOB NOT NULL, checksum INTEGER NOT NULL);
 CREATE TABLE edits (
     id INTEGER PRIMARY KEY, time TEXT NOT NULL, operator TEXT NOT NULL, label TEXT NOT NULL,
@@ -55,11 +48,29 @@ class Database:
         """The file appears whole or not at all."""
         draft = folder / f"{FILE_NAME}.new"
         connection = sqlite3.connect(":memory:")
-        connection.executescript(SCHEMA)
+        connection.executescript(f"{SCHEMA}PRAGMA user_version = 1;")
+        migrations.migrate(connection)
+        connection.commit()
         with writing(folder):
             draft.write_bytes(connection.serialize())
             draft.replace(folder / FILE_NAME)
         connection.close()
+
+    def bring_up_to_date(self, on_disk: bool) -> None:
+        """Migrate an earlier format: on disk, after keeping a copy; or else in memory, so that no file changes."""
+        with self._refusals("read"):
+            if migrations.format_of(self._connection) >= migrations.latest_format():
+                return
+            if not on_disk:
+                memory = sqlite3.connect(":memory:", isolation_level=None, check_same_thread=False)
+                self._connection.backup(memory)
+                self._connection.close()
+                self._connection = memory
+        if on_disk:
+            with self._refusals("write"), writing(self.folder):
+                migrations.keep_copy(self._connection, self.folder / FILE_NAME)
+        with self.writing():
+            migrations.migrate(self._connection)
 
     def close(self) -> None:
         self._connection.close()
@@ -128,7 +139,10 @@ class Database:
     def _unpacked(self, text: str, arrays: bytes, checksum: int) -> Any:
         if not isinstance(text, str) or _checksum(text, arrays) != checksum:
             raise self._damaged()
-        return decode(text, arrays, KINDS)
+        try:
+            return decode(text, arrays)
+        except UnknownRecord as unknown:
+            raise newer_version(self.folder, f"it holds {unknown}") from None
 
     def _check_header(self) -> None:
         """Read as plain bytes, so that SQLite never touches a file that is not ours to change."""
@@ -143,17 +157,16 @@ class Database:
             raise InputError(f"Cannot open {self.folder}: {(error.strerror or str(error)).lower()}.") from error
         if not header.startswith(b"SQLite format 3\0") or int.from_bytes(header[68:72]) != APPLICATION_ID:
             raise self._damaged()
-        if (version := int.from_bytes(header[60:64])) > FORMAT:
-            raise InputError(
-                f"Cannot open {self.folder}: a newer version of tlsviewer made it (format {version}, "
-                f"and this version reads up to {FORMAT}), so update the program."
-            )
+        check_format(self.folder, int.from_bytes(header[60:64]), migrations.latest_format())
 
     def _damaged(self) -> InputError:
         return InputError(f"Cannot open {self.folder}: its {FILE_NAME} is damaged, and has been left as it is.")
 
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[None]:
+        if self._connection.in_transaction:  # it is part of an outer one
+            yield
+            return
         self._connection.execute(begin)
         try:
             yield

@@ -1,26 +1,33 @@
 """Records to and from JSON text and one block of array bytes.
 
-A record is stored with the names of its class and its fields. A field that a later version adds takes its default
-when an older project is read, and one that it has dropped is skipped. Only listed classes are ever built.
+Records and fields go by the names in `stored_names`, and only the classes listed there are ever built. A field that a
+stored record lacks takes its default.
 """
 
 import dataclasses
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.settings.declaration import declarations
 from tlsviewer.model.slices import SLICE, new_slices
+from tlsviewer.project.storage.stored_names import RECORDS, Stored
 
 KIND = "$"
 ALIGNMENT = 8  # bytes; arrays are read in place, and kernels expect them aligned
 
 
-def encode(value: Any) -> tuple[str, bytes]:
+class UnknownRecord(Exception):
+    """The text is sound, but holds a record, a field or a setting's value that this version does not know."""
+
+
+def encode(value: Any, records: tuple[Stored, ...] = RECORDS) -> tuple[str, bytes]:
+    by_class = {record.kind: record for record in records}
     block = bytearray()
     dtypes: dict[np.dtype, int] = {}
 
@@ -36,11 +43,11 @@ def encode(value: Any) -> tuple[str, bytes]:
             return {KIND: "array", "at": [dtypes.setdefault(value.dtype, len(dtypes)), start, *value.shape]}
         if isinstance(value, Settings):
             return {KIND: "Settings", **value.model_dump()}
-        if names := _field_names(type(value)):  # type: ignore[arg-type]
-            return {KIND: type(value).__name__, **{name: plain(getattr(value, name)) for name in names}}
+        if record := by_class.get(type(value)):
+            return {KIND: record.name, **{name: plain(item) for name, item in _items(record, value)}}
         if isinstance(value, Mapping):
             return {KIND: "mapping", "items": [[plain(key), plain(item)] for key, item in value.items()]}
-        if isinstance(value, tuple | list):
+        if type(value) in (tuple, list):
             return [plain(item) for item in value]
         raise TypeError(f"A {type(value).__name__} cannot be stored.")
 
@@ -49,13 +56,13 @@ def encode(value: Any) -> tuple[str, bytes]:
     return f"{head}\n{body}", bytes(block)
 
 
-def decode(text: str, block: bytes, kinds: Iterable[type] = ()) -> Any:
-    """The inverse of `encode`, with every sequence as a tuple. `kinds` are the classes that may occur."""
+def decode(text: str, block: bytes, records: tuple[Stored, ...] = RECORDS) -> Any:
+    """The inverse of `encode`, with every sequence as a tuple."""
     head, body = text.split("\n", 1)
     dtypes = [np.lib.format.descr_to_dtype(descr) for descr in json.loads(head)]
     # Writable, or numba would compile each kernel a second time for read-only arrays.
     buffer = bytearray(block)
-    classes: dict[str, Any] = {kind.__name__: kind for kind in kinds}
+    by_name = {record.name: record for record in records}
     readers = [_reader(dtype) for dtype in dtypes]
 
     def build(entries: dict[str, Any]) -> Any:
@@ -69,20 +76,44 @@ def decode(text: str, block: bytes, kinds: Iterable[type] = ()) -> Any:
             return {_frozen(key): _frozen(item) for key, item in entries["items"]}
         if name == "Settings":
             return _settings(entries)
-        kind = classes[name]
-        names = _field_names(kind)
-        return kind(
-            **{key: _frozen(item) if type(item) is list else item for key, item in entries.items() if key in names}
-        )
+        if name not in by_name:
+            raise UnknownRecord(f'a record "{name}"')
+        names = _python_names(by_name[name].fields, by_name[name].later)
+        if not entries.keys() <= names.keys():
+            raise UnknownRecord(f'a field "{min(entries.keys() - names.keys())}" in the record "{name}"')
+        return by_name[name].kind(**{names[key]: _frozen(item) for key, item in entries.items() if names[key]})
 
     return _frozen(json.loads(body, object_hook=build))
 
 
 @cache
-def _field_names(kind: type) -> dict[str, None]:
-    if dataclasses.is_dataclass(kind):
-        return dict.fromkeys(field.name for field in dataclasses.fields(kind))
-    return dict.fromkeys(getattr(kind, "_fields", ()))
+def _python_names(*fields: str) -> dict[str, str]:
+    """By stored name; empty for a field that is no longer used."""
+    pairs = (field.partition("=") for field in " ".join(fields).split())
+    return {stored: python if is_renamed else stored for stored, is_renamed, python in pairs}
+
+
+def _items(record: Stored, value: Any) -> Iterator[tuple[str, Any]]:
+    for stored, python in _python_names(record.fields).items():
+        if python:
+            yield stored, getattr(value, python)
+    for stored, python in _python_names(record.later).items():
+        if python and not _is_default(getattr(value, python), _defaults(record.kind)[python]):
+            yield stored, getattr(value, python)
+
+
+@cache
+def _defaults(kind: Any) -> dict[str, Any]:
+    if not dataclasses.is_dataclass(kind):
+        return kind._field_defaults
+    fields: Any = dataclasses.fields(kind)
+    return {f.name: f.default if f.default_factory is dataclasses.MISSING else f.default_factory() for f in fields}
+
+
+def _is_default(value: Any, default: Any) -> bool:
+    if isinstance(default, np.ndarray | Mapping | tuple) and not len(default):
+        return not len(value)
+    return bool(value == default or (value != value and default != default))  # NaN stands for "not known"
 
 
 def _frozen(value: Any) -> Any:
@@ -114,4 +145,7 @@ def _settings(stored: dict[str, Any]) -> Settings:
             source, target = source.get(section, {}), target.setdefault(section, {})
         if name in source:
             target[name] = source[name]
-    return Settings.model_validate(known)
+    try:
+        return Settings.model_validate(known)
+    except ValidationError as error:
+        raise UnknownRecord(f"a value of the setting {'.'.join(map(str, error.errors()[0]['loc']))}") from error

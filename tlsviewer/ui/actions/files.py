@@ -14,7 +14,8 @@ from tlsviewer.errors import writing
 from tlsviewer.model.frame import Frame
 from tlsviewer.model.scan import Points, ReadOptions
 from tlsviewer.progress import Progress
-from tlsviewer.project.project import SUFFIX, Project
+from tlsviewer.project.project import Project
+from tlsviewer.project.storage.folder import SUFFIX
 from tlsviewer.ui import fetching, preferences
 from tlsviewer.ui.actions.importing import find_and_ask
 from tlsviewer.ui.actions.matching import run_if_registered

@@ -1,0 +1,34 @@
+"""Makes methods of `Project` from edit functions, with the same parameters and docstring."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec
+
+from tlsviewer.model.tree import Tree
+from tlsviewer.project.history.changes import Proposal
+from tlsviewer.project.state import ProjectState
+
+P = ParamSpec("P")
+EditFunction = Callable[Concatenate[ProjectState, P], Proposal]
+
+
+def edit_method(edit: EditFunction[P]) -> Callable[Concatenate[Any, P], None]:
+    """The method commits what the function proposes."""
+
+    @wraps(edit)
+    def method(project: Any, /, *arguments: P.args, **named: P.kwargs) -> None:
+        project.apply(*edit(project._state, *arguments, **named))
+
+    return method
+
+
+def tree_method(edit: EditFunction[P]) -> Callable[Concatenate[Any, P], Tree]:
+    """For a function whose first parameter is a tree's `number`. The method returns that tree as it then is."""
+    commit = edit_method(edit)
+
+    @wraps(edit)
+    def method(project: Any, /, *arguments: P.args, **named: P.kwargs) -> Tree:
+        commit(project, *arguments, **named)
+        return project.tree(arguments[0] if arguments else named["number"])
+
+    return method

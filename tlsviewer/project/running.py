@@ -1,0 +1,47 @@
+"""Running the pipeline on a project's scans."""
+
+from dataclasses import replace
+from typing import Any
+
+from tlsviewer.errors import InputError, writing
+from tlsviewer.model.settings import Settings
+from tlsviewer.progress import Progress
+from tlsviewer.project.history.audit_trail import Update
+from tlsviewer.project.state import ProjectState
+from tlsviewer.project.storage.folder import WORK_NAME, ProjectFolder
+
+
+def run_inputs(state: ProjectState, settings: Settings) -> tuple[Any, ...]:
+    """What a run depends on besides the settings: the points folder, its area, and a scanner that it weighs by."""
+    scanner = state.plot.scanner if settings.method == "olofsson2014" else None
+    points = state.store.folder.name if state.store else ""
+    return (points, *(state.plot.run_area(settings) or ()), *(scanner or ()))
+
+
+def run_project(
+    folder: ProjectFolder,
+    state: ProjectState,
+    settings: Settings,
+    progress: Progress,
+    workers: int | None,
+    scheduler: str | None,
+) -> Update:
+    """Measure the trees, and make that the project's result."""
+    from tlsviewer.pipeline.registration.unregistered import unregistered_warning
+    from tlsviewer.pipeline.run import run, tidy
+    from tlsviewer.pipeline.scanner_positions import with_scanner
+
+    store, plot, work = state.store, state.plot, folder.path / WORK_NAME
+    if store is None:
+        raise InputError(f"{folder.path} has no scans to measure.")
+    if warning := unregistered_warning(store):
+        progress.note(warning)
+    with writing(folder.path):
+        work.mkdir(exist_ok=True)
+        inputs, used = run_inputs(state, settings), with_scanner(settings, store, plot.scanner)
+        inventory = run(store, used, work, progress, workers, scheduler, plot.run_area(settings))
+    progress.check()
+    with folder.changing():
+        update = state.edits.adopt(replace(inventory, settings=settings), inputs)
+    tidy(work, inventory)
+    return update

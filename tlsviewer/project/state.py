@@ -1,0 +1,133 @@
+"""What a project holds at present. The edit functions read it, and cannot change it."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tlsviewer.algorithms.terrain.raster import Terrain
+from tlsviewer.errors import InputError
+from tlsviewer.model.frame import Frame
+from tlsviewer.model.inventory import Inventory
+from tlsviewer.model.plot import Plot
+from tlsviewer.model.tree import Tree
+from tlsviewer.project.edit_log import EditLog
+from tlsviewer.project.history.changes import Change
+from tlsviewer.project.scan_set import ScanSet
+from tlsviewer.project.species import SPECIES
+from tlsviewer.project.storage.folder import WORK_NAME, ProjectFolder
+from tlsviewer.tiles.store import PointStore
+
+if TYPE_CHECKING:
+    from tlsviewer.pipeline.remeasure import Remeasurer
+
+
+class ProjectState:
+    """Any thread may read it at any time: each member gives a value that no later edit alters.
+
+    The members that `Project` passes on are described there.
+    """
+
+    def __init__(self, folder: ProjectFolder, edits: EditLog, scans: ScanSet) -> None:
+        self.path, self.edits, self._scans = folder.path, edits, scans
+        self._derived: dict[str, tuple[tuple[Any, ...], Any]] = {}
+
+    @property
+    def store(self) -> PointStore | None:
+        return self._scans.store
+
+    @property
+    def frame(self) -> Frame:
+        if (stored := self.record("frame")) is not None:
+            return Frame(**{**stored, "origin": tuple(stored["origin"])})
+        return self.store.frame if self.store else Frame()
+
+    @property
+    def plot(self) -> Plot:
+        stored = self.record("plot")
+        return self._derive("plot", (stored,), lambda: Plot.from_json(stored or {}))
+
+    @property
+    def inventory(self) -> Inventory | None:
+        return self.edits.outcome.inventory
+
+    @property
+    def measured(self) -> Inventory:
+        """The run's result, for what cannot do without one."""
+        if (inventory := self.inventory) is None:
+            raise InputError(f"{self.path} has no trees yet: run it first.")
+        return inventory
+
+    @property
+    def terrain(self) -> Terrain | None:
+        return self.edits.outcome.terrain
+
+    @property
+    def trees(self) -> Mapping[int, Tree]:
+        return self.edits.outcome.trees
+
+    @property
+    def deleted(self) -> dict[int, Tree]:
+        outcome = self.edits.outcome
+        found = outcome.inventory.trees if outcome.inventory else ()
+        return {tree.number: tree for tree in found if tree.number not in outcome.trees}
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        in_use = sorted({tree.species for tree in self.trees.values()} - {""})
+        return tuple(dict.fromkeys([*in_use, *self.record("species", ()), *SPECIES]))
+
+    @property
+    def next_number(self) -> int:
+        return self.edits.next_number
+
+    @property
+    def remeasurer(self) -> "Remeasurer":
+        terrain = self.terrain
+        return self._derive("remeasurer", (self.store, self.inventory, terrain), lambda: self.remeasurer_on(terrain))
+
+    def remeasurer_on(self, terrain: Terrain | None) -> "Remeasurer":
+        from tlsviewer.pipeline.remeasure import Remeasurer
+
+        inventory, store = self.measured, self.store
+        assert store is not None  # there is no run without scans
+        return Remeasurer(store, inventory, terrain)
+
+    def tree(self, number: int) -> Tree:
+        try:
+            return self.trees[number]
+        except KeyError:
+            raise InputError(f"{self.path} has no tree {number}.") from None
+
+    def record(self, key: str, default: Any = None) -> Any:
+        return self.edits.outcome.records.get(key, default)
+
+    def preview(self, change: Change) -> Tree:
+        number = change.named()[0]
+        return self.edits.preview([change]).get(number) or self.tree(number)
+
+    def tree_numbers(self, xyz: np.ndarray) -> np.ndarray:
+        from tlsviewer.pipeline.engine.labels import Labels
+
+        outcome = self.edits.outcome
+        if (inventory := outcome.inventory) is None or not len(xyz):
+            return np.zeros(len(xyz), np.int32)
+        xyz = np.ascontiguousarray(xyz, np.float32)
+        labels = self._derive("labels", (inventory,), lambda: Labels(self.path / WORK_NAME, inventory)).of(xyz)
+        number_of = np.zeros(max([labels.max(), *(tree.label for tree in inventory.trees)]) + 1, np.int32)
+        number_of[[tree.label for tree in inventory.trees]] = [tree.number for tree in inventory.trees]
+        living = np.fromiter(outcome.trees, np.int32)
+        if not outcome.moves:
+            return (number_of * np.isin(number_of, living)).take(labels)
+        automatic = number_of.take(labels)
+        numbers = automatic.copy()
+        for change in outcome.moves:
+            change.move(xyz, numbers, automatic)
+        return numbers * np.isin(numbers, living)
+
+    def _derive(self, name: str, inputs: tuple[Any, ...], make: Callable[[], Any]) -> Any:
+        """`make()`, kept for as long as `inputs` are the same objects."""
+        kept = self._derived.get(name)
+        if kept is None or any(old is not new for old, new in zip(kept[0], inputs, strict=True)):
+            kept = self._derived[name] = (inputs, make())
+        return kept[1]
