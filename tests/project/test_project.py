@@ -1,12 +1,14 @@
 import shutil
 import sqlite3
+import zlib
 from contextlib import closing
 
 import numpy as np
 import pytest
 
 from tlsviewer import Cancelled, InputError, Progress, Project, ReadOptions
-from tlsviewer.project.storage.database import FILE_NAME, FORMAT
+from tlsviewer.project.storage.database import FILE_NAME
+from tlsviewer.project.storage.migrations import latest_format
 
 
 def contents(folder):
@@ -57,7 +59,20 @@ def test_a_second_opener_can_only_read(project, planted):
 
 def newer(file):
     with closing(sqlite3.connect(file)) as connection:
-        connection.execute(f"PRAGMA user_version = {FORMAT + 1}")
+        connection.execute(f"PRAGMA user_version = {latest_format() + 1}")
+
+
+def with_a_later_record(file, known, later):
+    with closing(sqlite3.connect(file)) as connection, connection:
+        text, arrays = connection.execute("SELECT text, arrays FROM parts WHERE name = 'trees 0'").fetchone()
+        text = text.replace(known, later)
+        checksum = zlib.crc32(arrays, zlib.crc32(text.encode()))
+        connection.execute("UPDATE parts SET text = ?, checksum = ? WHERE name = 'trees 0'", (text, checksum))
+
+
+def with_later_points(file, pattern):
+    about = next(file.parent.glob(pattern))
+    about.write_text(about.read_text().replace('"format": 1', '"format": 2'))
 
 
 def one_digit_changed(file):
@@ -70,6 +85,10 @@ def one_digit_changed(file):
     ("harm", "cause"),
     [
         (newer, "newer version"),
+        (lambda file: with_a_later_record(file, '"$":"Stem"', '"$":"Trunk"'), 'newer version.*a record "Trunk"'),
+        (lambda file: with_a_later_record(file, '"lean_deg"', '"sweep"'), 'newer version.*a field "sweep"'),
+        (lambda file: with_later_points(file, "points-1/store.json"), "newer version.*format 2"),
+        (lambda file: with_later_points(file, "points-1/*/part.json"), "newer version.*format 2"),
         (one_digit_changed, "damaged"),
         (lambda file: file.write_bytes(file.read_bytes()[:20_000]), "damaged"),
         (lambda file: file.write_bytes(file.read_bytes()[:4096].ljust(file.stat().st_size, b"\7")), "damaged"),
@@ -154,3 +173,12 @@ def test_a_missing_crs_is_assigned(tmp_path):
         project.assign_crs("25835")
     with Project.open(project.path) as project:
         assert project.frame.crs_name == "EPSG:25835" and project.frame.origin == project.store.frame.origin
+
+
+def test_labels_of_a_newer_version_are_called_that(project):
+    index = project.path / "work" / project.inventory.labels / "tiles.npz"
+    with np.load(index) as stored:
+        arrays = dict(stored)
+    np.savez(index, **arrays | {"format": arrays["format"] + 1})
+    with pytest.raises(InputError, match="newer version"):
+        project.tree_numbers(np.zeros((1, 3)))

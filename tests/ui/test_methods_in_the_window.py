@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from PySide6.QtGui import QColor
 
+from tlsviewer.model.settings.fitters import FITTER_CHOICES
 from tlsviewer.pipeline.registry import FITTERS
 from tlsviewer.ui import colouring, theme
-from tlsviewer.ui.actions.slices import FITTER_TITLES
 
 
 def colour_at(chart, xy):
@@ -42,7 +42,7 @@ def test_every_fitter_is_compared_on_the_slice_and_a_click_takes_one(analyst):
     sheet = analyst.panel("Fitters")
     analyst.wait(lambda: sheet.comparison)
     tree, fits = analyst.session.tree, sheet.comparison.fits
-    assert list(sheet.cells()) == list(FITTERS) == list(FITTER_TITLES)
+    assert list(sheet.cells()) == list(FITTERS) == list(FITTER_CHOICES)
     assert all(sheet.rect().contains(cell) for cell in sheet.cells().values())
     assert [fit["diameter"] for fit in fits.values()] == pytest.approx([tree.dbh] * len(fits), abs=0.02)
 

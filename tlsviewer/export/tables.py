@@ -1,6 +1,5 @@
 """The exported tables. The columns of trees.csv are declared in `analysis.tree_figures`."""
 
-from math import nan
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from tlsviewer.export.table import Table, text_column
 from tlsviewer.export.wording import ALL_SPECIES, NO_SPECIES, STAND_FIGURES, setting_text, species_rows
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.settings.declaration import declarations
-from tlsviewer.model.slices import Reason, Status, centres, new_slices, rim_share
+from tlsviewer.pipeline.tree_results import NO_TREE, RESULT_KINDS, ResultKind
 
 IMPERIAL_CLASS_WIDTH = 0.0508  # m: the usual two-inch classes
 
@@ -20,8 +19,7 @@ IMPERIAL_CLASS_WIDTH = 0.0508  # m: the usual two-inch classes
 def all_tables(results: Results) -> dict[str, Table]:
     return {
         "trees": trees_table(results),
-        "stem_curves": curves_table(results),
-        "slices": slices_table(results),
+        **{kind.name: result_table(results, kind) for kind in RESULT_KINDS},
         "stand": stand_table(results),
         "diameter_classes": classes_table(results),
     }
@@ -40,44 +38,15 @@ def trees_table(results: Results, only: Shown | None = None) -> Table:
     return Table(columns, results.options.imperial)
 
 
-def curves_table(results: Results) -> Table:
-    tapers = [tree.taper for tree in results.trees]
-
-    def joined(name: str, empty: np.ndarray) -> np.ndarray:
-        return np.concatenate([empty, *(getattr(taper, name) for taper in tapers)])
-
-    height = joined("height", np.empty(0))
-    numbers, bases = _owners(results, [len(taper.height) for taper in tapers])
-    columns = {
-        "tree_id": numbers,
-        "height_m": height,
-        **_coordinates(results, np.column_stack([joined("xy", np.empty((0, 2))), bases + height])),
-        "diameter_cm": 100 * joined("diameter", np.empty(0)),
-        "extrapolated": joined("extrapolated", np.empty(0, bool)),
-        "diameter_sd_cm": 100 * joined("sd", np.empty(0)),
-    }
-    return Table(columns, results.options.imperial)
-
-
-def slices_table(results: Results) -> Table:
-    slices = np.concatenate([new_slices(0), *(tree.stem.slices for tree in results.trees)])
-    numbers, bases = _owners(results, [len(tree.stem.slices) for tree in results.trees])
-    fitters, fitter = np.unique(slices["fitter"], return_inverse=True)
-    columns = {
-        "tree_id": numbers,
-        "height_m": slices["z"] - bases,
-        **_coordinates(results, centres(slices)),
-        "diameter_cm": 100 * slices["diameter"],
-        "fitter": text_column([name.decode() for name in fitters])[fitter],
-        "points": slices["points"],
-        "residual_mm": 1000 * slices["residual"],
-        "rim_share": np.where(slices["status"] == Status.FAILED, nan, rim_share(slices)),
-        "status": text_column([status.name.lower() for status in Status])[slices["status"]],
-        "reason": text_column([reason.text for reason in Reason])[slices["reason"]],
-        "diameter_sd_cm": 100 * slices["sd"],
-        "inside_share": slices["inside"],
-        "edited": slices["edited"],
-    }
+def result_table(results: Results, kind: ResultKind) -> Table:
+    """The rows of every tree, one tree after another."""
+    trees = results.trees or [NO_TREE]
+    parts = [kind.rows(tree, results.settings, results.plot) for tree in trees]
+    counts = [len(next(iter(part.values()))) for part in parts]
+    columns = {"tree_id": np.repeat([tree.number for tree in trees], counts)}
+    columns |= {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    for names in kind.places:
+        columns.update(zip(names, results.frame.to_world(np.column_stack([columns[n] for n in names])).T, strict=True))
     return Table(columns, results.options.imperial)
 
 
@@ -157,9 +126,3 @@ def description(results: Results, rows: int) -> dict[str, np.ndarray]:
 
 def _coordinates(results: Results, local: np.ndarray) -> dict[str, np.ndarray]:
     return dict(zip("xyz", results.frame.to_world(local.reshape(-1, 3)).T, strict=True))
-
-
-def _owners(results: Results, rows: list[int]) -> tuple[np.ndarray, np.ndarray]:
-    """The number and the base of each row's tree."""
-    owner = np.repeat(np.arange(len(rows)), np.array(rows, int))
-    return np.array([t.number for t in results.trees], int)[owner], np.array([t.z for t in results.trees])[owner]

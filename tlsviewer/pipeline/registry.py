@@ -1,11 +1,13 @@
 """The stages and the methods, by the names that the settings use."""
 
 from dataclasses import replace
+from pkgutil import resolve_name
 from typing import NamedTuple
 
 from tlsviewer.model.settings import Settings
+from tlsviewer.model.settings.fitters import FITTER_CHOICES
 from tlsviewer.pipeline import segmented
-from tlsviewer.pipeline.default import crown, detector, fitter, terrain, tracer
+from tlsviewer.pipeline.default import crown, detector, terrain, tracer
 from tlsviewer.pipeline.published import kuzelka2020, olofsson2014, pitkanen2019, popovas2017, ritter2017
 from tlsviewer.pipeline.stages import CrownRule, Detector, Fitter, Method, TerrainFilter, Tracer
 
@@ -31,15 +33,8 @@ TRACERS = {
     "kuzelka2020": kuzelka2020.TRACER,
     "pitkanen2019": pitkanen2019.TRACER,
 }
-FITTERS = {
-    "default": Fitter("default", fitter.fit_default),
-    "ellipse": Fitter("ellipse", fitter.fit_as_ellipse),
-    "tape": Fitter("tape", fitter.fit_as_tape),
-    "olofsson2014": olofsson2014.FITTER,
-    "popovas2017": popovas2017.FITTER,
-    "ritter2017": ritter2017.FITTER,
-    **kuzelka2020.FITTERS,
-    "pitkanen2019": pitkanen2019.FITTER,
+FITTERS: dict[str, Fitter] = {
+    name: resolve_name(f"tlsviewer.pipeline.{choice.place}") for name, choice in FITTER_CHOICES.items()
 }
 CROWN_RULES = {
     "default": CrownRule(crown.measure_crown),

@@ -24,6 +24,7 @@ from tlsviewer.pipeline.default.tracker import Track, follow, start_of
 from tlsviewer.pipeline.point_groups import with_views
 from tlsviewer.pipeline.registry import FITTERS, method_of
 from tlsviewer.pipeline.stages import Section, Site
+from tlsviewer.pipeline.tree_results import measure_points
 from tlsviewer.tiles.part import COLUMNS
 from tlsviewer.tiles.store import PointStore
 
@@ -143,7 +144,7 @@ class Remeasurer:
         return points.xyz, np.maximum(share(self.site, list(stems), points), -1)
 
     def crown(self, stem: Stem, xyz: np.ndarray) -> Crown:
-        return self.site.method.crowns.crown(self.site, stem, xyz)
+        return measure_points(self.site, stem, xyz)
 
     def unowned(self, trees: Iterable[Tree], box: Box | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The points about breast height, and which of them are stem-like yet on none of these trees."""

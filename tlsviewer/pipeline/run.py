@@ -29,7 +29,7 @@ from tlsviewer.pipeline.engine import tasks
 from tlsviewer.pipeline.engine.cache import Arrays, cache_key, gathered, load
 from tlsviewer.pipeline.engine.executor import TaskRunner, open_executor
 from tlsviewer.pipeline.engine.labels import save_index
-from tlsviewer.pipeline.engine.stem_arrays import unpack
+from tlsviewer.pipeline.engine.stem_arrays import unpack, unpack_crowns
 from tlsviewer.pipeline.engine.tiling import Tiling
 from tlsviewer.pipeline.published import areas
 from tlsviewer.pipeline.registry import DETECTORS, method_of, stage_names
@@ -235,7 +235,11 @@ class _Run:
             "Growing crowns", tasks.crowns_in, [(name, item(n, box)) for n, (name, box) in enumerate(tiles)]
         )
         save_index(self.folder / self.folders[-1], tiles, self.folders)
-        return {label: crown for file in files for label, crown in tasks.crowns_from(load(file, "crowns")).items()}
+        return {
+            label: crown
+            for file in files
+            for label, crown in unpack_crowns(load(file, "crowns", "crown_arrays")).items()
+        }
 
     def _measure(self, stems: list[Stem], crowns: dict[int, Crown]) -> tuple[Tree, ...]:
         trees = [Tree(label, stem, crowns[label], label) for label, stem in enumerate(stems, 1)]

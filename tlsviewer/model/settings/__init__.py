@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from tlsviewer.errors import InputError
 from tlsviewer.model.settings import published
 from tlsviewer.model.settings.declaration import Declared, SettingsGroup, declarations, setting, settings_group
+from tlsviewer.model.settings.fitters import FITTER_CHOICES
 
 
 class Stages(SettingsGroup):
@@ -22,7 +23,7 @@ class Stages(SettingsGroup):
     tracer: Literal["method", "default", published.Paper] = setting(
         "method", "Tracer", "How a stem is followed and cut into slices."
     )
-    fitter: Literal["method", "default", "ellipse", "tape", published.PaperFitter] = setting(
+    fitter: Literal["method", *FITTER_CHOICES] = setting(  # type: ignore[valid-type]
         "method", "Fitter", "How a slice is fitted."
     )
     crowns: Literal["method", "default", published.PaperCrowns] = setting(

@@ -138,3 +138,6 @@ def fit_as_ellipse(site: Site, section: Section, radius: float, rng: np.random.G
 
 def fit_as_tape(site: Site, section: Section, radius: float, rng: np.random.Generator) -> Circle | None:
     return fit_tape(_bark(site, section, radius, rng))
+
+
+CIRCLE, ELLIPSE, TAPE = Fitter("default", fit_default), Fitter("ellipse", fit_as_ellipse), Fitter("tape", fit_as_tape)

@@ -1,7 +1,6 @@
 """The pieces of a run that workers do. Each takes the site and one item, and returns arrays."""
 
-import json
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,13 +8,14 @@ from tlsviewer.algorithms.cells import group
 from tlsviewer.algorithms.crowns.voxel_labels import pack_labels
 from tlsviewer.algorithms.terrain.lowest import Grid
 from tlsviewer.model.frame import Box
-from tlsviewer.model.tree import Crown, Stem, Tree
+from tlsviewer.model.tree import Stem, Tree
 from tlsviewer.pipeline.default import crown
 from tlsviewer.pipeline.default.terrain import interpret
 from tlsviewer.pipeline.engine.cache import Arrays
-from tlsviewer.pipeline.engine.stem_arrays import pack
+from tlsviewer.pipeline.engine.stem_arrays import pack, pack_crowns
 from tlsviewer.pipeline.figures import measure
 from tlsviewer.pipeline.stages import Findings, Site
+from tlsviewer.pipeline.tree_results import measure_points
 
 
 def ground_in(site: Site, box: Box) -> Arrays:
@@ -63,19 +63,11 @@ def crowns_in(site: Site, item: tuple[Box, float, list[int], list[Stem], list[bo
     owner = np.maximum((rule.share or crown.share)(site, stems, points), -1).astype(np.int64) + 1
     order, starts = group(owner, np.arange(len(owner)), len(stems) + 1)
     crowns = {
-        label: asdict(rule.crown(site, stem, points.xyz[order[starts[n + 1] : starts[n + 2]]]))
+        label: measure_points(site, stem, points.xyz[order[starts[n + 1] : starts[n + 2]]])
         for n, (label, stem) in enumerate(zip(labels, stems, strict=True))
         if label and is_own[n]
     }
-    text = json.dumps(crowns, default=lambda value: value.tolist())
-    return pack_labels(points.xyz, np.array([0, *labels], np.int32)[owner], box) | {"crowns": np.array(text)}
-
-
-def crowns_from(arrays: Arrays) -> dict[int, Crown]:
-    return {
-        int(label): Crown(**values | {"outline": np.array(values["outline"]).reshape(-1, 2)})
-        for label, values in json.loads(str(arrays["crowns"])).items()
-    }
+    return pack_labels(points.xyz, np.array([0, *labels], np.int32)[owner], box) | pack_crowns(crowns)
 
 
 def measured(site: Site, trees: list[Tree]) -> list[Tree]:

@@ -86,7 +86,7 @@ def _allowed_fit(
     site: Site, section: Section, limits: Limits, radius: float, rng: np.random.Generator
 ) -> Circle | None:
     """The paper's fitters search within the limits. Any other's circle is held to them afterwards."""
-    if site.method.fitter.name in FITTERS:
+    if site.method.fitter.name in (NAME, RANSAC, HOUGH):
         return _fit_within(site, site.method.fitter.name, section.uv, limits, rng)
     found = slicing.any_fitter(site, section, radius, rng)
     if found is None:
@@ -171,5 +171,5 @@ def share(site: Site, stems: list[Stem], points: Points) -> np.ndarray:
 
 DETECTOR = Detector(presence_in, (NAME,), positions, attrgetter(f"{NAME}.voxel"))
 TRACER = Tracer(trace, (NAME,))
-FITTERS = {name: Fitter(name, partial(fit, name), (NAME,)) for name in (NAME, RANSAC, HOUGH)}
+FITTER, RANSAC_FITTER, HOUGH_FITTER = (Fitter(name, partial(fit, name), (NAME,)) for name in (NAME, RANSAC, HOUGH))
 CROWNS = CrownRule(crown.measure_crown, ("measuring.breast_height",), share)

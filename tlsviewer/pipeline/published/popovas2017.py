@@ -21,7 +21,6 @@ from tlsviewer.pipeline.published.slicing import StemPoints, blank_slice, stem_o
 from tlsviewer.pipeline.stages import CrownRule, Fitter, Section, Site, Tracer
 
 NAME = "popovas2017"
-_DEFAULT_FITTER = Fitter("default", fitter.fit_default)
 
 
 def ground_in(site: Site, box: Box) -> np.ndarray:
@@ -40,7 +39,7 @@ def surface(site: Site, ground: np.ndarray, grid: Grid) -> Surface:
 
 def trace(site: Site, candidate: np.ndarray) -> Stem | None:
     """The default tracer separates the tree, which the paper does by hand."""
-    tree = tracer.trace(replace(site, method=replace(site.method, fitter=_DEFAULT_FITTER)), candidate)
+    tree = tracer.trace(replace(site, method=replace(site.method, fitter=fitter.CIRCLE)), candidate)
     if tree is None:
         return None
     rules, breast = site.settings.popovas2017, breast_height_of(site.settings, tree.uphill)

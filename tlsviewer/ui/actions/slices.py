@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tlsviewer.errors import InputError
+from tlsviewer.model.settings.fitters import FITTER_CHOICES
 from tlsviewer.model.slices import Status, centres, plane_axes
 from tlsviewer.project.edits.slices import DIAMETER_BOUNDS, circle_through
 from tlsviewer.project.history.lasso import encloses
@@ -21,18 +22,6 @@ if TYPE_CHECKING:
     from tlsviewer.pipeline.stages import Section
 
 MOST_PASSES = 12
-FITTER_TITLES = {
-    "default": "Circle",
-    "ellipse": "Ellipse",
-    "tape": "Tape round the outline",
-    "olofsson2014": "RANSAC (Olofsson)",
-    "popovas2017": "Random Hough (Popovas)",
-    "ritter2017": "M-estimator (Ritter)",
-    "kuzelka2020": "Trimmed squares (Kuželka)",
-    "kuzelka-ransac": "RANSAC (Kuželka)",
-    "kuzelka-hough": "Hough (Kuželka)",
-    "pitkanen2019": "Edge RANSAC (Pitkänen)",
-}
 
 
 def on_slice(session: Session, verb: Callable[..., object], *arguments: Any, **options: Any) -> bool:
@@ -51,7 +40,7 @@ def refit(session: Session, fitter: str = "default", **only: int) -> None:
 
 
 def fitters(session: Session) -> list[Choice]:
-    return [Choice(FITTER_TITLES.get(name, name), partial(refit, fitter=name)) for name in session.bench.fitters]
+    return [Choice(FITTER_CHOICES[name].title, partial(refit, fitter=name)) for name in session.bench.fitters]
 
 
 def views(session: Session) -> list[Choice]:

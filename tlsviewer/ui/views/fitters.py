@@ -151,7 +151,7 @@ class FitterSheet(QWidget):
 
     def _draw_caption(self, painter: QPainter, cell: QRect, name: str, slice_: np.ndarray, fit: np.ndarray) -> None:
         colours, metrics = theme.current(), painter.fontMetrics()
-        lines = [(slices.FITTER_TITLES.get(name, name), colours.text), ("No circle fits", colours.muted)]
+        lines = [(slices.FITTER_CHOICES[name].title, colours.text), ("No circle fits", colours.muted)]
         if fit["status"] != Status.FAILED:
             change = round(100 * float(fit["diameter"] - slice_["diameter"]), 1) + 0.0
             difference = f"  ({change:+.1f})".replace("-", "−") if np.isfinite(change) else ""

@@ -13,5 +13,4 @@ Paper = Literal["olofsson2014", "popovas2017", "ritter2017", "kuzelka2020", "pit
 # A paper is not offered for a stage that it leaves to the default method.
 PaperTerrain = Literal["olofsson2014", "popovas2017", "ritter2017", "pitkanen2019"]
 PaperDetector = Literal["olofsson2014", "ritter2017", "kuzelka2020", "pitkanen2019"]
-PaperFitter = Literal[Paper, "kuzelka-ransac", "kuzelka-hough"]
 PaperCrowns = Literal["olofsson2014", "popovas2017", "kuzelka2020", "pitkanen2019"]
