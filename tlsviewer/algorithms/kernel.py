@@ -80,7 +80,9 @@ def _source(module: Path, package: Path) -> tuple[bytes, tuple[Path, ...]]:
         names += [plain] if plain else [parent, *(f"{parent}.{member}" for member in re.findall(r"\w+", members))]
     paths = [package.joinpath(*name.split(".")[1:]) for name in dict.fromkeys(names)]
     files = (file for path in paths for file in (path.with_suffix(".py"), path / "__init__.py"))
-    return hashlib.sha256(source).digest(), tuple(file for file in files if file.is_file())
+    # A cached kernel names its module, so one that has moved must not find it.
+    place = module.relative_to(package).as_posix() if module.is_relative_to(package) else ""
+    return hashlib.sha256(place.encode() + source).digest(), tuple(file for file in files if file.is_file())
 
 
 def _cache_folder(module: Path) -> Path:

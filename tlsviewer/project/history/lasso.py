@@ -17,7 +17,7 @@ class Prism:
 
     matrix: np.ndarray  # (4, 4)
     polygon: np.ndarray  # (n, 2), not closed
-    limits: np.ndarray | None = None  # (2, 3): the low and high corners of a section box that hid the rest
+    limits: np.ndarray | None = None  # (2, 3): the low and high corners of a clip box that hid the rest
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "matrix", np.array(self.matrix, np.float64).reshape(4, 4))
