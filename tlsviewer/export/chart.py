@@ -11,7 +11,7 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 44, 10, 8, 34  # px around the plotting area, whe
 
 
 class Chart:
-    """Takes data coordinates. An axis without a label is not drawn; all text is escaped."""
+    """Positions are in the data's units. Without `labels` it has no axes. All text is escaped."""
 
     def __init__(
         self, size: tuple[int, int], x: Range, y: Range, labels: tuple[str, str] | None = None, title: str = ""
@@ -90,7 +90,11 @@ def round_step(least: float) -> float:
 
 
 def ticks(span: Range, most: float) -> np.ndarray:
-    step = round_step((span[1] - span[0]) / max(most, 2))
+    """Round numbers within the span, about `most` of them or fewer."""
+    return ticks_every(span, round_step((span[1] - span[0]) / max(most, 2)))
+
+
+def ticks_every(span: Range, step: float) -> np.ndarray:
     return np.round(np.arange(np.ceil(span[0] / step - 1e-9), np.floor(span[1] / step + 1e-9) + 1) * step, 9) + 0.0
 
 

@@ -20,6 +20,7 @@ from tlsviewer.ui.panels.comparison_pages import InvitingPanel, figure_choice, t
 from tlsviewer.ui.panels.labels import paragraph
 from tlsviewer.ui.panels.text_table import WordTable
 from tlsviewer.ui.session import Session
+from tlsviewer.ui.views.chart import Axis
 from tlsviewer.ui.views.scatter_plots import Marks, Plan, Scatter
 from tlsviewer.ui.wording import figure
 
@@ -169,7 +170,7 @@ class FieldPanel(InvitingPanel):
             self.shown.clear()
             self.shown.addItems(titles)
         unit, xy = "m" if self.shown.currentIndex() == 1 else "cm", self._pairs(comparison)
-        self.scatter.axes = f"Field ({unit})", f"Measured ({unit})"
+        self.scatter.x_axis, self.scatter.y_axis = Axis(f"Field ({unit})"), Axis(f"Measured ({unit})")
         groups = ((~apart, "good"), (apart, "doubtful"))
         self.scatter.show_marks([Marks(xy[rows], colour, ids=numbers[mine[rows]]) for rows, colour in groups])
 

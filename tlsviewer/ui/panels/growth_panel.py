@@ -11,6 +11,7 @@ from tlsviewer.ui.panels.comparison_pages import InvitingPanel, figure_choice, t
 from tlsviewer.ui.panels.labels import paragraph
 from tlsviewer.ui.panels.text_table import WordTable
 from tlsviewer.ui.session import Session
+from tlsviewer.ui.views.chart import Axis
 from tlsviewer.ui.views.scatter_plots import Marks, Plan, Scatter
 
 INVITATION = "Match this plot with an earlier project of it, in any frame, to see how each tree has grown."
@@ -63,7 +64,8 @@ class GrowthPanel(InvitingPanel):
         label, unit, *_ = GROWTH_FIGURES[self.shown.currentData()]
         xy, sd = (values[rows[SURVIVED]] for values in self._points(growth))
         bars = xy[:, None] + sd[:, None, None] * np.array([[0, -1], [0, 1]])
-        self.scatter.axes = "Earlier DBH (cm)", f"{label} growth ({symbol(unit)}), ± one SD"
+        self.scatter.x_axis = Axis("Earlier DBH (cm)")
+        self.scatter.y_axis = Axis(f"{label} growth ({symbol(unit)}), ± one SD")
         self.scatter.show_marks([Marks(xy, "good", ids=rows[SURVIVED])], list(bars[np.isfinite(bars).all(axis=(1, 2))]))
 
     def follow(self, growth: Growth) -> None:

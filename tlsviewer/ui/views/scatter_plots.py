@@ -7,11 +7,11 @@ import numpy as np
 from PySide6.QtCore import Signal
 from PySide6.QtGui import QPainter
 
-from tlsviewer.export.chart import ticks
 from tlsviewer.model.frame import Box
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.canvas import Canvas
+from tlsviewer.ui.views.chart import Chart
 from tlsviewer.ui.views.stem_map import MOST_DISCS, PICK_PIXELS
 
 
@@ -47,10 +47,11 @@ def _draw_mark(painter: QPainter, pixel: np.ndarray, radius: float, shape: str, 
         drawing.disc(painter, pixel, radius, colour)
 
 
-class Plan(Canvas):
-    """`picked` gives the index of the clicked `Marks` and the id of the mark."""
+class Plan(Chart):
+    """Marks seen from above, with no axes. `picked` gives the index of the clicked `Marks` and the id of the mark."""
 
     picked = Signal(int, int)
+    keeps_shape = True
     padding = (12, 26, 12, 22)
 
     def __init__(self, session: Session, view: str = "") -> None:
@@ -76,8 +77,7 @@ class Plan(Canvas):
         xy = self.places()
         return Box(*xy.min(axis=0), *xy.max(axis=0)).grown(0.5) if len(xy) else None
 
-    def draw(self, painter: QPainter) -> None:
-        self.draw_content(painter)
+    def draw_key(self, painter: QPainter) -> None:
         drawing.scale_bar(painter, self.size(), self.scale[0])
         x, y = 10.0, 11.0
         for marks in (marks for marks in self.marks if marks.title and len(marks.xy)):
@@ -92,6 +92,7 @@ class Plan(Canvas):
             drawing.line(painter, self.to_pixels(line), drawing.pen(theme.current().faint))
         for marks in self.marks:
             draw_marks(self, painter, marks)
+        self.draw_key(painter)
 
     def draw_over(self, painter: QPainter) -> None:
         colours = theme.current()
@@ -119,7 +120,7 @@ class Scatter(Plan):
 
     def __init__(self, session: Session, equality: bool) -> None:
         super().__init__(session)
-        self.axes, self._equality = ("", ""), equality
+        self._equality = equality
 
     def placeholder(self) -> str:
         return "No tree has both values"
@@ -131,25 +132,12 @@ class Scatter(Plan):
         low, high = 1.06 * np.minimum(np.nanmin(xy, axis=0), 0), 1.06 * np.maximum(np.nanmax(xy, axis=0), 0.01)
         return Box(0, 0, high.max(), high.max()) if self._equality else Box(*low, *high)
 
-    def draw(self, painter: QPainter) -> None:
-        colours, (left, top, right, bottom) = theme.current(), self.padding
-        right, bottom = self.width() - right, self.height() - bottom
-        low, high = self.to_plane(np.array([[left, bottom], [right, top]]))
-        for value in ticks((low[0], high[0]), (right - left) / 40):
-            x = self.to_pixels(np.array([value, 0]))[0]
-            drawing.line(
-                painter, np.array([[x, top], [x, bottom]]), drawing.pen(colours.window if value else colours.faint)
-            )
-            drawing.text(painter, x, bottom + 10, f"{value:g}", colours.muted, 0.5)
-        for value in ticks((low[1], high[1]), (bottom - top) / 28):
-            y = self.to_pixels(np.array([0, value]))[1]
-            drawing.line(
-                painter, np.array([[left, y], [right, y]]), drawing.pen(colours.window if value else colours.faint)
-            )
-            drawing.text(painter, left - 5, y, f"{value:g}", colours.muted, 1)
-        drawing.text(painter, right, bottom + 25, self.axes[0], colours.muted, 1)
-        drawing.text(painter, 6, 11, self.axes[1], colours.muted)
+    def draw_key(self, painter: QPainter) -> None:
+        """The axes take the place of a plan's scale bar and key."""
+
+    def draw_content(self, painter: QPainter) -> None:
         if self._equality:
+            low, high = self.corners()
             ends = np.array([[low.max()] * 2, [high.min()] * 2])
-            drawing.line(painter, self.to_pixels(ends), drawing.pen(colours.muted, dashed=True))
-        self.draw_content(painter)
+            drawing.line(painter, self.to_pixels(ends), drawing.pen(theme.current().muted, dashed=True))
+        super().draw_content(painter)

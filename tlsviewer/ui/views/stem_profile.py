@@ -4,7 +4,6 @@ import numpy as np
 from PySide6.QtCore import QLineF, QRectF
 from PySide6.QtGui import QPainter
 
-from tlsviewer.export.chart import round_step
 from tlsviewer.model.frame import Box
 from tlsviewer.model.slices import Status
 from tlsviewer.model.tree import Taper, Tree
@@ -12,13 +11,13 @@ from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.colouring import ring_colours
 from tlsviewer.ui.selection import axis_at, position, slice_heights, top_of
 from tlsviewer.ui.session import Session
-from tlsviewer.ui.views.canvas import Canvas
+from tlsviewer.ui.views.chart import Axis, Chart
 
-BAND_SDS = 2
+BAND_SDS = 2  # standard deviations on either side of the taper curve
 
 
-class Upright(Canvas):
-    keeps_shape = False
+class StemProfile(Chart):
+    """Follows the chosen tree, and marks the chosen slices. A click goes to the slice at that height."""
 
     def __init__(self, session: Session, view: str) -> None:
         super().__init__(session, view)
@@ -50,22 +49,12 @@ class Upright(Canvas):
         else:
             self.fit()
 
-    def _draw_heights(self, painter: QPainter, length: float) -> None:
-        colours, view = theme.current(), self.in_view()
-        step = round_step(22 / self.scale[1])
-        for height in np.arange(max(np.ceil(view.y0 / step), 0), view.y1 / step) * step:
-            y = self._row(height)
-            painter.setPen(drawing.pen(theme.tint(colours.line, 0.6)))
-            painter.drawLine(QLineF(self.padding[0] - 2, y, self.padding[0] + length, y))
-            if y > 22:
-                drawing.text(painter, self.padding[0] - 5, y, f"{abs(height):g}", colours.muted, 1)
-        drawing.text(painter, self.padding[0] - 5, 10, "m", colours.muted, 1)
 
-
-class SideView(Upright):
+class SideView(StemProfile):
     """Widths are drawn larger than heights, or a whole stem would be a line."""
 
     padding = (24, 14, 4, 10)
+    y_axis = Axis("m", grid=False, least=0)
 
     def __init__(self, session: Session) -> None:
         super().__init__(session, "side")
@@ -98,7 +87,7 @@ class SideView(Upright):
         tree = self.session.tree
         return self.to_pixels(self._flat(tree, points)) if tree else np.empty((0, 2))
 
-    def draw(self, painter: QPainter) -> None:
+    def draw_content(self, painter: QPainter) -> None:
         tree, colours = self.session.tree, theme.current()
         assert tree
         flat = self._flat(tree, self.session.stem_points.xyz)
@@ -107,7 +96,6 @@ class SideView(Upright):
             painter, flat[flat[:, 0] > self.to_plane(np.array(self.padding[:2]))[0]], theme.rgb(colours.muted), 1
         )
         painter.setOpacity(1)
-        self._draw_heights(painter, 3)
         slices = tree.stem.slices[tree.stem.slices["status"] != Status.FAILED]
         middle = self.pixels_of(np.column_stack([slices["x"], slices["y"], slices["z"]]))
         reach = slices["diameter"] / 2 * self.scale[0]
@@ -136,8 +124,9 @@ class SideView(Upright):
         return np.column_stack([self._offsets(tree, xyz[:, :2]), xyz[:, 2] - tree.stem.base])
 
 
-class TaperView(Upright):
+class TaperView(StemProfile):
     padding = (26, 14, 12, 22)
+    x_axis, y_axis = Axis("cm", factor=100, least=0), Axis("m", least=0)
 
     def __init__(self, session: Session) -> None:
         super().__init__(session, "taper")
@@ -154,11 +143,9 @@ class TaperView(Upright):
         widest = np.nanmax([0.05, *tree.taper.diameter, *slices["diameter"][slices["status"] == Status.ACCEPTED]])
         return Box(0, 0, 1.15 * widest, max(top_of(tree) - tree.stem.base, 1.5))
 
-    def draw(self, painter: QPainter) -> None:
+    def draw_content(self, painter: QPainter) -> None:
         tree, colours = self.session.tree, theme.current()
         assert tree
-        self._draw_heights(painter, self.width())
-        self._draw_diameters(painter)
         taper = tree.taper
         sd = np.nan_to_num(taper.sd) * BAND_SDS
         band = np.column_stack(
@@ -205,14 +192,3 @@ class TaperView(Upright):
         ends = [0, *(np.flatnonzero(np.diff(taper.extrapolated)) + 1), len(pixels)] if len(pixels) else []
         for start, end in zip(ends, ends[1:], strict=False):
             drawing.line(painter, pixels[start : end + 1], drawing.pen(colour, 1.2, bool(taper.extrapolated[start])))
-
-    def _draw_diameters(self, painter: QPainter) -> None:
-        colours, view, foot = theme.current(), self.in_view(), self.height() - self.padding[3]
-        step = round_step(36 / self.scale[0])
-        for diameter in np.arange(max(np.ceil(view.x0 / step), 0), view.x1 / step) * step:
-            x = float(self.to_pixels(np.array([diameter, 0]))[0])
-            painter.setPen(drawing.pen(theme.tint(colours.line, 0.6)))
-            painter.drawLine(QLineF(x, 0, x, foot + 2))
-            if x < self.width() - 32:
-                drawing.text(painter, x, foot + 11, f"{100 * abs(diameter):g}", colours.muted, 0.5)
-        drawing.text(painter, self.width() - 4, foot + 11, "cm", colours.muted, 1)
