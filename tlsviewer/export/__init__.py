@@ -54,7 +54,7 @@ def write(
 
 
 def _obsolete(folder: Path, chosen: list[Format], options: ExportOptions) -> Iterator[Path]:
-    """What an earlier export left, and would pass for part of this one."""
+    """The files of an earlier export that could be mistaken for part of this one."""
     if FORMATS["tree-laz"] in chosen and options.trees is None:
         yield from (path for path in (folder / TREE_CLOUDS).glob("tree_*.laz") if path.stem[5:].isdigit())
     if FORMATS["png"] in chosen and options.trees is None:

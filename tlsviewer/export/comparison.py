@@ -190,7 +190,7 @@ def residuals_table(placed: "Georeference") -> Worded:
 
 
 def write_csv(table: Table, path: Path) -> list[Path]:
-    """Whole or not at all."""
+    """Write one table, whole or not at all."""
     from tlsviewer.export.csv_files import write_table
 
     with staging(path.parent) as staged, writing(path):

@@ -15,7 +15,7 @@ from tlsviewer.model.boundary import rings
 from tlsviewer.model.scan import METRES_PER_UNIT
 from tlsviewer.progress import Progress
 
-# With their colours in AutoCAD's index.
+# The layers, with their colours in AutoCAD's index.
 LAYERS = {
     "STEMS": 34,
     "STEMS_NOT_COUNTED": 8,
@@ -78,5 +78,5 @@ def write(results: Results, folder: Path, progress: Progress) -> None:
 
 
 def _plain(text: str) -> str:
-    """On one line, which DXF needs, and with its caret spelled so that it starts no control code."""
+    """The text on one line, as DXF needs, with each ^ escaped so that it starts no control code."""
     return "".join(letter if letter.isprintable() else " " for letter in text[:250]).replace("^", "^ ")

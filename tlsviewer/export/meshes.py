@@ -89,5 +89,5 @@ def _faces(rings: int, first: int) -> np.ndarray:
 
 
 def _one_line(text: str) -> str:
-    """In ASCII, and without the word at which some readers stop reading the header wherever it stands."""
+    """The text in ASCII and without "end_header", at which some readers stop even inside a comment."""
     return text[:200].encode("unicode_escape").decode().replace("end_header", "end header")

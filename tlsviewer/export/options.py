@@ -7,7 +7,7 @@ from typing import NamedTuple
 from tlsviewer.errors import InputError
 
 TREE_CLOUDS = "tree_clouds"  # the folder of the clouds of single trees
-SIDE_VIEWS = "side_views"  # and that of their images
+SIDE_VIEWS = "side_views"  # the folder of the stems' images
 
 
 class Format(NamedTuple):

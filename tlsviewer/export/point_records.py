@@ -142,7 +142,7 @@ def _layout(results: Results, strays: np.ndarray, progress: Progress) -> Layout:
     scale, offset = _grid(results)
     centre = frame.to_world(np.zeros(3))
     world = frame.to_world(np.vstack([np.full(3, -REACH), np.full(3, REACH), strays]))
-    # The input's own offset where all points fit it; else one between the extremes; else the plot's.
+    # The offset is the input's if all points fit 32 bits with it, else their middle, else the plot's.
     choices = offset + np.rint(([offset, (world.min(axis=0) + world.max(axis=0)) / 2, centre] - offset) / scale) * scale
     fits = np.abs(world - choices[:, None]).max(axis=1) / scale < _LARGEST
     offset = np.where(fits[0], choices[0], np.where(fits[1], choices[1], choices[2]))

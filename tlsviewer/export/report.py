@@ -20,7 +20,7 @@ from tlsviewer.model.tree import Tree
 from tlsviewer.progress import Progress
 
 HEADLINES = ("Stems", "Basal area", "Volume", "Quadratic mean DBH", "Dominant height")
-# Shared among the slices, so that a stand's report still opens in a browser.
+# The points drawn in all slices together are limited, so that a stand's report still opens in a browser.
 SLICE_POINTS = 400_000
 POINTS_PER_SLICE = (150, 1_200)
 

@@ -32,7 +32,7 @@ def species_styles(results: Results) -> dict[str, str]:
 
 
 def stem_map(results: Results) -> tuple[Markup, float]:
-    """North up, and how many times the stems are enlarged."""
+    """The map, with north up, and the factor by which its stems are enlarged."""
     frame, trees, stand, imperial = results.frame, results.all_trees, results.stand, results.options.imperial
 
     def placed(local: np.ndarray) -> np.ndarray:
@@ -130,10 +130,10 @@ def taper_chart(tree: Tree, imperial: bool) -> Markup:
 
 
 def slice_chart(tree: Tree, results: Results, most_points: int) -> tuple[Markup, float]:
-    """The slice nearest to breast height with its points, and its height. Accepted ones within 30 cm come first."""
+    """A picture of the slice nearest to the DBH, and its height. An accepted slice may be 30 cm farther off."""
     slices = tree.stem.slices
-    wanted = results.settings.measuring.breast_height if isnan(tree.dbh_height) else tree.dbh_height
-    one = slices[np.argmin(np.abs(slices["z"] - tree.z - wanted) + 0.3 * (slices["status"] != Status.ACCEPTED))]
+    off = np.abs(slices["z"] - tree.z - tree.dbh_height)
+    one = slices[np.argmin(off + 0.3 * (slices["status"] != Status.ACCEPTED))]
     radius = next((diameter / 2 for diameter in (one["diameter"], tree.dbh) if diameter > 0), 0.15)
     reach = 1.45 * radius + 0.02
     chart = Chart((170, 170), (-reach, reach), (-reach, reach), title=f"Breast-height slice of tree {tree.number}")

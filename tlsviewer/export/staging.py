@@ -41,7 +41,7 @@ def check_replaceable(targets: Iterable[Path], sources: Iterable[str] = ()) -> N
                 raise InputError(f"Cannot write {target}: it is one of the project's scans, so choose another folder.")
             if target.is_dir():
                 raise InputError(f"Cannot write {target}: a folder has that name.")
-            # Outside Windows an open file can be replaced, so only the marks of LibreOffice, Excel and SQLite tell.
+            # Outside Windows an open file can be replaced, so look for LibreOffice's, Excel's and SQLite's locks.
             for mark in (f".~lock.{target.name}#", f"~${target.name}", f"{target.name}-wal"):
                 if target.with_name(mark).exists():
                     raise InputError(
@@ -81,7 +81,7 @@ def _keep(target: Path, copy: Path) -> Path | None:
     if not target.exists():
         return None
     try:
-        copy.hardlink_to(target)  # The name is then never without a whole file.
+        copy.hardlink_to(target)  # The old file keeps its name until the new one replaces it.
     except OSError:
         target.replace(copy)
     return copy

@@ -18,7 +18,7 @@ class Unit(NamedTuple):
     suffix: str
     symbol: str
     decimals: int
-    size: float = 1.0  # in the metric unit that it stands in for
+    size: float = 1.0  # of this unit in its metric counterpart, such as 2.54 for inches
 
 
 # Each metric unit with its imperial counterpart; a suffix comes before any that it ends with.

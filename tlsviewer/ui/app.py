@@ -14,7 +14,7 @@ from tlsviewer.ui.actions.files import open_demo, open_paths
 from tlsviewer.ui.icon import icon_path
 from tlsviewer.ui.window import MainWindow
 
-# Python's usual 5 ms is paid again after every call into Qt while a worker is busy, and adds up to a stall.
+# While a worker is busy, each call into Qt waits one switch interval for the GIL. The usual 5 ms add up to a stall.
 SWITCH_SECONDS = 0.0002
 
 

@@ -72,7 +72,7 @@ def ramp(values: np.ndarray, low: float, high: float, colours: tuple[str, ...]) 
 
 
 def spread(values: np.ndarray) -> tuple[float, float]:
-    """The range of the values, without their strays."""
+    """The range of the values, without outliers."""
     finite = values[np.isfinite(values)]
     low, high = np.percentile(finite, (1, 99.5)) if len(finite) else (0, 1)
     return float(low), float(high)

@@ -18,7 +18,7 @@ class Display:
     shading: bool = True
     parallel: bool = False
     isolated: bool = False
-    section: np.ndarray | None = None  # (2, 3): the low and high corners of the section box
+    clip_box: np.ndarray | None = None  # (2, 3): its low and high corners; the 3D view hides what lies outside
     tape: np.ndarray | None = None  # (2, 3): the ends of the tape measure
     hidden_scans: frozenset[int] = frozenset()
     slice_colouring: str = "Scan"

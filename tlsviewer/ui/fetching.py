@@ -26,7 +26,7 @@ def shuffled(points: Points) -> Points:
 
 
 def round_stem(store: "PointStore", tree: Tree) -> Points:
-    """From below the base to above the top."""
+    """The points round a stem, from below its base to above its top."""
     z = np.linspace(tree.z - 0.5, top_of(tree) + 1.5, 40)
     radius = max(np.nan_to_num(tree.dbh), 0.25)
     points = store.along(np.column_stack([axis_at(tree, z), z]), np.linspace(radius, radius + 0.3, len(z)), (), 0.02)

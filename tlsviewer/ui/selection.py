@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from PySide6.QtCore import QObject, Signal
 
+from tlsviewer.model.settings import Settings
 from tlsviewer.model.slices import centres, plane_axes
+from tlsviewer.model.stem_geometry import breast_height_of
 from tlsviewer.model.tree import Tree
 from tlsviewer.project.edits.slices import nearest_slice
 
@@ -30,8 +32,8 @@ class Selection(QObject):
         super().__init__()
         self.number: int | None = None
         self.numbers: frozenset[int] = frozenset()  # every selected tree, `number` among them
-        self.height = 1.3  # above the tree's base
-        self.other_end: float | None = None  # of a run of slices
+        self.height = breast_height_of(Settings(), uphill=0.0)  # above the tree's base
+        self.other_end: float | None = None  # the height at which a selected run of slices ends
 
     def set(
         self, number: int | None, height: float, others: Iterable[int] = (), other_end: float | None = None
@@ -47,11 +49,12 @@ def slice_heights(tree: Tree) -> np.ndarray:
 
 
 def breast_slice(tree: Tree) -> int:
-    return nearest_slice(tree, tree.dbh_height if np.isfinite(tree.dbh_height) else 1.3)
+    """The index of the slice nearest to where the DBH is taken."""
+    return nearest_slice(tree, tree.dbh_height)
 
 
 def opening_height(tree: Tree) -> float:
-    """Where a look at the tree starts: on the slice that shows its weightiest doubt, or else at breast height."""
+    """The height shown first when a tree is chosen: that of its main doubt, or else breast height."""
     if to_review(tree) and np.isfinite(tree.doubts[0].height):
         return float(tree.doubts[0].height)
     return float(slice_heights(tree)[breast_slice(tree)])
@@ -62,7 +65,7 @@ def to_review(tree: Tree) -> bool:
 
 
 def position(tree: Tree) -> tuple[float, float]:
-    """In plan. A stem that could not be measured still has a place."""
+    """The tree's x and y, or its lowest slice's where the stem could not be measured."""
     if np.isfinite(tree.x):
         return tree.x, tree.y
     lowest = tree.stem.slices[0]

@@ -53,20 +53,20 @@ class Session(QObject):
 
     opened = Signal()  # another project, other scans, or a new run
     updated = Signal(object)  # any `Update` of the project
-    trees_changed = Signal()  # after each of those two
+    trees_changed = Signal()  # after `opened` and after `updated`
     order_changed = Signal()
-    cloud_changed = Signal()  # `overview` or `warm`
+    cloud_changed = Signal()  # `overview` or `warm` has changed
     stem_points_changed = Signal()
     display_changed = Signal()
     layers_changed = Signal()  # emit it to have the maps painted again
     tool_changed = Signal()
     aimed = Signal(str)  # asks the 3D view for one of `scene.view.AIMS`
     called = Signal(str)  # asks a panel, by its title, or a field to come forward
-    said = Signal(str)
-    pointed = Signal(str)
-    noticed = Signal(str, bool)  # stays until it is dismissed; true for a failure
+    said = Signal(str)  # a passing message for the status bar
+    pointed = Signal(str)  # the coordinates under the cursor
+    noticed = Signal(str, bool)  # a message that stays until it is dismissed; true for a failure
     faulted = Signal(str)  # the traceback of a fault in the program
-    closing = Signal()  # the window; every job has ended
+    closing = Signal()  # the window is closing, and every job has ended
     _announced = Signal(object, object)
 
     def __init__(self, window: QWidget) -> None:
@@ -149,7 +149,7 @@ class Session(QObject):
         self.use(None)
         self.jobs.forget_all()
         self.selection.set(None, self.selection.height)
-        self.display = replace(self.display, section=None, tape=None, hidden_scans=frozenset(), isolated=False)
+        self.display = replace(self.display, clip_box=None, tape=None, hidden_scans=frozenset(), isolated=False)
         self.overview, self.store = Points(), None
         self.noticed.emit("", False)
         if before:
@@ -296,7 +296,7 @@ class Session(QObject):
         project, before = self.project, self.trees
         self.trees = trees = project.trees if project else {}
         if project and project.inventory:
-            # By identity, since one update from a worker may arrive after the project has had the next.
+            # The trees themselves are compared, since a worker's update may arrive after a later edit.
             changed = [n for n in before.keys() | trees.keys() if everything or before.get(n) is not trees.get(n)]
             self.stems = self.stems.updated(trees, changed, project.plot, project.inventory.settings)
             self.context = Context(trees, project.plot, project.inventory.settings, project.frame)

@@ -50,7 +50,7 @@ class MainWindow(QMainWindow):
     def dropEvent(self, event: QDropEvent) -> None:
         paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
         event.acceptProposedAction()
-        # Afterwards, or the program that the files were dragged from would wait for any dialog.
+        # Opened after the drop has ended, or the program that the files came from would wait for our dialogs.
         self.session.jobs.post(lambda: self.session.attempt(lambda: files.dropped(self.session, paths)))
 
     def closeEvent(self, event: QCloseEvent) -> None:

@@ -80,7 +80,7 @@ class Workspace(QMainWindow):
         self._lock()
 
     def panel(self, title: str) -> QWidget:
-        """Brought forward."""
+        """The panel with this title, brought forward."""
         self._session.called.emit(title)
         return next(tabs.made[title] for tabs in self.tabs.values() if title in tabs.made)
 

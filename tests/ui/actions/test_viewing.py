@@ -171,12 +171,12 @@ def test_a_hidden_scan_leaves_the_views_but_not_the_results(analyst):
     assert analyst.exported() == before
 
 
-def test_the_section_box_cuts_the_cloud_where_its_face_is_dragged(analyst):
+def test_the_clip_box_cuts_the_cloud_where_its_face_is_dragged(analyst):
     analyst.press("S", "8", "O")
-    view, box = analyst.scene(), analyst.session.display.section
+    view, box = analyst.scene(), analyst.session.display.clip_box
     top = overlay.face_centres(box)[1, 2]
     analyst.drag(view, *view.camera.project(np.array([top, top - (0, 0, 6)])))
-    assert analyst.session.display.section[1, 2] == pytest.approx(box[1, 2] - 6, abs=0.1)
+    assert analyst.session.display.clip_box[1, 2] == pytest.approx(box[1, 2] - 6, abs=0.1)
     highest_row = np.flatnonzero(np.isfinite(analyst.scene().refiner.forest.picture.depth).any(axis=1))[0]
     assert highest_row / view.devicePixelRatioF() == pytest.approx(view.camera.project(top - (0, 0, 6))[1], abs=4)
 

@@ -1,4 +1,4 @@
-"""What an action waits for. Each gives a sentence for the tooltip of a disabled action, or "" when it can go ahead."""
+"""When an action is enabled. Each function gives the reason why it is not, for its tooltip, or "" when it is."""
 
 from collections.abc import Callable
 

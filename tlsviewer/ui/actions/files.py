@@ -30,7 +30,7 @@ Options = ReadOptions | Mapping[Path, ReadOptions] | None
 
 
 def open_paths(session: Session, paths: Sequence[Path]) -> None:
-    """A project, or scans and folders of scans, which become a new project and are measured at once."""
+    """Open a project; or make one of scans and folders of scans, and measure it at once."""
     if not paths:
         return
     if session.jobs.title:
@@ -58,13 +58,13 @@ def show_project(session: Session, project: Project) -> None:
 
 
 def _release(session: Session, path: Path) -> None:
-    """A project that is opened again would find its own lock in the way."""
+    """Close the open project if it is the one at `path`, or its lock would stop it from being opened again."""
     if session.project and session.project.path in (path.absolute(), path.absolute().parent):
         session.open(None)
 
 
 def new_plot(session: Session, files: list[Path], options: Options = None) -> None:
-    """The same scans opened again lead back to their project and its edits."""
+    """Make a project of the files. Scans that were opened before reopen their project, with its edits."""
     known = "plots/" + _identity(files, options)
     path = Path(preferences.text(known) or _free_name(files))
     if Project.is_project(path) and path.is_dir():
@@ -107,7 +107,7 @@ def add_scans(session: Session, files: list[Path], options: Options = None) -> N
 
 
 def remove_scans(session: Session, numbers: list[int]) -> None:
-    """It cannot be undone, so it asks."""
+    """Asks first, since it cannot be undone."""
     question = f"Remove {count(len(numbers), 'scan')} from this project and measure it again? Your edits are kept."
     if QMessageBox.question(session.window, "Remove scans", question) == QMessageBox.StandardButton.Yes:
         session.show(hidden_scans=session.display.hidden_scans.difference(numbers))

@@ -18,7 +18,7 @@ _DETECTOR = "stages.detector"
 def find_and_ask(
     session: Session, paths: Sequence[Path], then: Callable[[list[Path], Options | None], object], always: bool = False
 ) -> None:
-    """Files that describe themselves are read at once. Columns that had to be guessed are shown first."""
+    """Find the scans and import them. The dialog opens first where a file's columns had to be guessed."""
 
     def look(_: Progress) -> tuple[list[Path], list[str], Mapping]:
         from tlsviewer.readers import find_scans
@@ -31,7 +31,7 @@ def find_and_ask(
         def read(options: Options, segmented: bool) -> None:
             then(files, options if any(each != ReadOptions() for each in options.values()) else None)
             if segmented and _set_detector(session, segmented) and not session.jobs.title:
-                session.actions["run"].trigger()  # The scans led back to a project that was measured otherwise.
+                session.actions["run"].trigger()  # The reopened project was measured with another detector.
             for note in notes:
                 session.notice(note)
 

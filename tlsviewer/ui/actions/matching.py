@@ -85,7 +85,7 @@ LINK = Tool("link", "Click the cross of the field tree that is the chosen tree."
 
 
 def linked_row(session: Session) -> int | None:
-    """Of the field tree that the chosen tree is linked to."""
+    """The field list's row that the chosen tree is linked to."""
     if comparison := comparisons.comparison(session):
         for tree, row in comparison.links.tolist():
             if comparison.trees.tags[tree] == str(session.selection.number):
@@ -201,7 +201,7 @@ def carry_species(session: Session) -> None:
 
 
 def carry_numbers(session: Session) -> None:
-    """It cannot be undone, so it asks."""
+    """Asks first, since it cannot be undone."""
     from tlsviewer.project.matching.growth import (
         carry_numbers,
     )

@@ -34,7 +34,7 @@ class Action:
     tip: str
     run: Callable[[Session], object] | None = None
     waits: Callable[[Session], str] = lambda session: ""  # why it is disabled, or ""
-    keys: str = ""  # several are parted by spaces
+    keys: str = ""  # several are separated by spaces
     icon: str = ""  # a Material Design name
     checked: Callable[[Session], bool] | None = None
     tool: Tool | None = None
@@ -98,7 +98,7 @@ class Commander(QObject):
         self._refresh()
 
     def eventFilter(self, field: QObject, event: QEvent) -> bool:
-        """While the user types in a field, plain keys are its own. Enter and Esc hand them back."""
+        """While the user types in a field, plain keys are no shortcuts. Enter and Esc leave the field."""
         if isinstance(event, QKeyEvent) and isinstance(field, QWidget):
             is_function_key = Qt.Key.Key_F1 <= event.key() <= Qt.Key.Key_F12
             if event.type() == QEvent.Type.ShortcutOverride:
@@ -137,7 +137,7 @@ class Commander(QObject):
             session.use(None if session.tool is action.tool else action.tool)
         elif action.run:
             session.attempt(partial(action.run, session))
-        if action.checked:  # Qt has toggled it, whatever came of that.
+        if action.checked:  # Qt has toggled the tick, even if the action did nothing.
             del self._states[action.name]
             self._refresh()
 

@@ -69,7 +69,7 @@ def redo(session: Session) -> None:
 
 
 def _travel(session: Session, verb: Callable[[Project], Edit | None], word: str) -> None:
-    """The tree that it changes is shown, so that nothing changes out of sight."""
+    """Undo or redo, and choose the tree that this changes, so that nothing changes out of sight."""
     before, session.lassos = session.trees, ()
     if (edit := verb(session.opened_project)) is None:
         return

@@ -23,7 +23,7 @@ SIZE_DECIMALS = 2  # of a drawn size in metres
 
 
 def change(session: Session, label: str, changes: Callable[[], dict[str, Any]]) -> bool:
-    """Give fields of the plot new values, as one edit. A refusal, also by `changes`, is shown to the user."""
+    """Give fields of the plot new values, as one edit. An error, also in `changes`, is shown to the user."""
     return session.edit(lambda project: project.set_plot(replace(project.plot, **changes()), label))
 
 

@@ -25,7 +25,7 @@ MOST_PASSES = 12
 
 
 def on_slice(session: Session, verb: Callable[..., object], *arguments: Any, **options: Any) -> bool:
-    """Call one of the project's verbs with the chosen tree and height."""
+    """Call one of the project's edits with the chosen tree and height."""
     number, height = session.selection.number, session.selection.height
     return session.edit(lambda project: verb(project, number, height, *arguments, **options))
 
@@ -43,8 +43,8 @@ def fitters(session: Session) -> list[Choice]:
     return [Choice(FITTER_CHOICES[name].title, partial(refit, fitter=name)) for name in session.bench.fitters]
 
 
-def views(session: Session) -> list[Choice]:
-    """The scans that saw the slice; or, of a scanner that moved, the times at which it passed."""
+def point_groups(session: Session) -> list[Choice]:
+    """What a slice can be refitted from: each scan that saw it, and each pass of a moving scanner."""
     section, names = section_of(session), {scan.number: scan.name for scan in session.scans}
     scans, counts = np.unique(np.asarray(section.points.scan), return_counts=True)
     entries = [(f"{scan}: {names[scan]}", {"scan": scan}) for scan in scans.tolist()]
@@ -118,7 +118,7 @@ def lassoed(session: Session, gesture: Gesture) -> None:
 
 
 def section_of(session: Session) -> "Section":
-    """Wide enough to hold what was lassoed in."""
+    """The chosen slice's points, read far enough out to hold all that was lassoed in."""
     slice_ = session.slice
     assert slice_ is not None
     reaches = [float(np.hypot(*lasso.uv(slice_).T).max()) for lasso in session.lassos if lasso.keeps_inside]

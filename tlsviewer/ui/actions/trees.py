@@ -16,7 +16,8 @@ from tlsviewer.ui.dialogs import questions
 from tlsviewer.ui.gesture import OUTLINE, Gesture
 from tlsviewer.ui.session import Session, Tool
 
-GIVING_REACH = 4.0  # metres beyond a tree; a lasso passes through the whole plot, but gives a tree nothing farther off
+# A lasso in 3D passes through the whole plot. Without a clip box, a tree gets only the points this near to it.
+GIVING_REACH = 4.0  # metres beyond the box round its stem and crown
 MERGING_REACH = 1.5  # metres from a click to the stem that it means
 
 
@@ -26,7 +27,7 @@ def on_trees(session: Session, verb: Callable[..., object], **options: object) -
 
 
 def species_on_offer(session: Session) -> list[str]:
-    """The user's own species follow them from plot to plot."""
+    """The species to choose from, with those that the user typed in other projects."""
     in_use = sorted({tree.species for tree in session.trees.values()} - {""})
     return list(dict.fromkeys([*in_use, *preferences.texts("species"), *session.opened_project.species]))
 
@@ -129,7 +130,7 @@ def _lassoed(session: Session, gesture: Gesture) -> None:
         return slices.lassoed(session, gesture)
     tree, display = session.tree, session.display
     matrix = np.eye(4) if gesture.matrix is None else np.insert(gesture.matrix, 2, 0, axis=0)
-    prism = Prism(matrix, gesture.points, display.section)
+    prism = Prism(matrix, gesture.points, display.clip_box)
 
     def move(prism: Prism, to: int | None, sources: list[int] | None = None) -> Callable[[], object]:
         return lambda: session.edit(lambda project: project.move_points(prism, to, sources))
@@ -139,7 +140,7 @@ def _lassoed(session: Session, gesture: Gesture) -> None:
         near = fetching.tree_corners(tree) + GIVING_REACH * np.array([[-1, -1, -1], [1, 1, np.inf]])
         choices.append((f"&Take these points from tree {tree.number}", move(prism, None, [tree.number])))
         if not display.isolated:
-            within = Prism(matrix, gesture.points, near) if display.section is None else prism
+            within = Prism(matrix, gesture.points, near) if display.clip_box is None else prism
             choices.append((f"&Give them to tree {tree.number}", move(within, tree.number)))
         stems = session.stems
         for row in np.argsort(np.hypot(*(stems.xy - stems.xy[stems.numbers == tree.number]).T))[1:5]:

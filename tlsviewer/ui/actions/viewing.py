@@ -17,7 +17,7 @@ from tlsviewer.ui.wording import length
 
 POINT_SIZES = (1, 2, 3, 4, 6)
 THICKNESSES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8)  # metres
-SECTION_REACH = 3.0  # metres round the chosen tree
+CLIP_REACH = 3.0  # metres round the chosen tree
 
 
 def cloud_colourings(session: Session) -> list[Choice]:
@@ -54,17 +54,17 @@ def aim(session: Session, at: str) -> None:
     session.aimed.emit(at)
 
 
-def toggle_section(session: Session) -> None:
+def toggle_clip_box(session: Session) -> None:
     """The box starts round the chosen tree, or else round the middle of the plot."""
-    if session.display.section is not None or session.store is None:
-        return session.show(section=None)
+    if session.display.clip_box is not None or session.store is None:
+        return session.show(clip_box=None)
     box = session.store.bounds.astype(float)
     if tree := session.tree:
-        box[:, :2] = np.add(position(tree), np.outer((-1, 1), (SECTION_REACH, SECTION_REACH)))
+        box[:, :2] = np.add(position(tree), np.outer((-1, 1), (CLIP_REACH, CLIP_REACH)))
         box[:, 2] = tree.z - 1.5, top_of(tree) + 2
     else:
         box[:, :2] = box[:, :2].mean(axis=0) + np.outer((-1, 1), np.ptp(box[:, :2], axis=0) / 4)
-    session.show(section=box)
+    session.show(clip_box=box)
     aim(session, "plot")
     return session.say("Drag a blue handle to move that face of the box.")
 

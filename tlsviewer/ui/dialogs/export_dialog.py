@@ -1,4 +1,4 @@
-"""The one dialog for every export. It stays open while the files are written, so that no edit gets between them."""
+"""The one dialog for every export. It stays open while the files are written, so that no edit is made meanwhile."""
 
 import hashlib
 import os
@@ -123,7 +123,7 @@ class ExportDialog(QDialog):
 
     @property
     def _folder_key(self) -> str:
-        """Each project has its own, or one plot's files would replace another's."""
+        """Each project remembers its own folder, or one plot's files would replace another's."""
         return f"export/folders/{hashlib.sha256(os.fsencode(self._project.path)).hexdigest()[:20]}"
 
     def _names(self) -> list[str]:
@@ -139,7 +139,7 @@ class ExportDialog(QDialog):
             self.folder.setText(str(folder))
 
     def _review(self) -> None:
-        """Say beforehand what the user might regret."""
+        """Show warnings about this export before it starts."""
         names = self._names()
         self.csv_style.setEnabled("csv" in names)
         self.start.setEnabled(bool(names and self.folder.text().strip()))

@@ -31,7 +31,7 @@ from tlsviewer.ui.panels.labels import paragraph
 from tlsviewer.ui.session import Session, Tool
 
 HEADINGS = ("Point", "x", "y", "z", "Map east", "Map north", "Map height", "Off (m)", "Up (m)")
-OWN, MAP, RESIDUALS = 1, 4, 7  # the first column of each
+OWN, MAP, RESIDUALS = 1, 4, 7  # the table's first column of own coordinates, map coordinates and residuals
 UNKNOWN = (nan, nan, nan)
 ADVICE = "Add two points or more, and type where the map has them. x, y and z are the plot's present coordinates."
 

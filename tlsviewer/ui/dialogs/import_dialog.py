@@ -29,7 +29,7 @@ _NO_FIELD = {None: "None: find the trees", "": "One file a tree"}
 class ImportDialog(QDialog):
     """`options` and `segmented` are the answer.
 
-    Columns are set for all text files that have those of the one shown.
+    The chosen meanings apply to every text file that has the same columns as the one shown.
     """
 
     def __init__(

@@ -12,7 +12,7 @@ from tlsviewer.ui.session import Session
 
 
 def figure_choice() -> QComboBox:
-    """It never takes the focus, so the arrow keys go on stepping through the trees."""
+    """A list of figures to plot. It never takes the focus, so the arrow keys go on stepping through the trees."""
     box = QComboBox()
     box.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     box.setToolTip("What the chart shows")

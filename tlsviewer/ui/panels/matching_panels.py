@@ -1,4 +1,4 @@
-"""The panels, imported only when they are first shown, since they load the matcher."""
+"""The Field and Growth panels, imported only when they are first shown, since they load the matcher."""
 
 from PySide6.QtWidgets import QWidget
 

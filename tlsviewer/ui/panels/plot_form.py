@@ -74,15 +74,15 @@ class PlotForm(QWidget):
         self.circles: list[tuple[QLineEdit, QLineEdit]] = []
         self.densities: dict[str, QLineEdit] = {}  # by species
 
-        rows = self._section("Description")
+        rows = self._group("Description")
         for name, (label, _) in DESCRIPTION.items():
             self._add_field(rows, label, partial(self._describe, name))
         self.fields["Surveyed"].setPlaceholderText("YYYY-MM-DD")
         self._add_boundary()
-        self._circle_rows = self._section(
+        self._circle_rows = self._group(
             "Concentric circles", "A radius in m, and the least DBH in cm that counts within it."
         )
-        self._density_rows = self._section("Wood density, kg/m³", "Dry mass over fresh volume, for the stems' biomass.")
+        self._density_rows = self._group("Wood density, kg/m³", "Dry mass over fresh volume, for the stems' biomass.")
         self._add_field(self._rows(), "Carbon share", self._set_carbon_share)
         self._add_scanner()
         self._column.addStretch()
@@ -92,7 +92,7 @@ class PlotForm(QWidget):
         self._follow()
 
     def _add_boundary(self) -> None:
-        rows = self._boundary_rows = self._section("Boundary")
+        rows = self._boundary_rows = self._group("Boundary")
         tools = ("draw circle", "draw rectangle", "draw polygon", "read boundary")
         rows.addRow(_caption("Draw or read"), _in_a_row([button(self._session, name) for name in tools], stretch=True))
         self.shape = Chooser()
@@ -119,13 +119,13 @@ class PlotForm(QWidget):
         column = QVBoxLayout(self._scanner_part)
         column.setSpacing(3)
         column.setContentsMargins(0, 0, 0, 0)
-        rows = self._section("Single scan", "The scanner's position gives the shaded area.", column)
+        rows = self._group("Single scan", "The scanner's position gives the shaded area.", column)
         for label in ("Scanner x", "Scanner y"):
             self._add_field(rows, label, self._type_scanner)
         buttons = button(self._session, "place scanner", "Click"), button(self._session, "estimate scanner", "Estimate")
         rows.addRow(_in_a_row(buttons, stretch=True))
 
-    def _section(self, title: str, help: str = "", column: QVBoxLayout | None = None) -> QFormLayout:
+    def _group(self, title: str, help: str = "", column: QVBoxLayout | None = None) -> QFormLayout:
         column = column or self._column
         column.addSpacing(6)
         column.addWidget(paragraph(title, "heading"))
@@ -143,7 +143,7 @@ class PlotForm(QWidget):
         rows.addRow(_caption(label), self.fields[label])
 
     def _field(self, finished: Callable[[], object], placeholder: str = "") -> QLineEdit:
-        """`finished` gives None while it waits for a neighbouring field, whose text must then stay."""
+        """`finished` returns None while a neighbouring field is still to be filled in; the typed text then stays."""
 
         def finish() -> None:
             if field.isModified():
@@ -296,7 +296,7 @@ class PlotForm(QWidget):
 
 
 def _first_shape(shape: str, before: Boundary | None, project: Project) -> Boundary:
-    """Something to start typing from: about the boundary that it replaces, or else about the scans."""
+    """A new shape's first numbers: fitted to the boundary that it replaces, or else to the scans."""
     assert project.store
     outline = before.outline() if before else project.store.bounds[:, :2]
     centre = np.array(before.centre) if before else outline.mean(axis=0)

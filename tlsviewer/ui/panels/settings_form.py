@@ -30,7 +30,7 @@ from tlsviewer.ui.panels.labels import paragraph
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.session import Session
 
-OPEN_SECTIONS = ("Method", "Measuring")
+OPEN_GROUPS = ("Method", "Measuring")
 TOML = "Settings (*.toml)"
 FIELD_WIDTH = 110
 
@@ -49,11 +49,11 @@ class SettingsPanel(QWidget):
         self.headings: dict[str, QToolButton] = {}
         self._labels: dict[str, tuple[QLabel, Declared]] = {}
         form = QWidget()
-        sections = having(QVBoxLayout(form), spacing=0)
-        sections.setContentsMargins(2, 2, 4, 2)
+        groups = having(QVBoxLayout(form), spacing=0)
+        groups.setContentsMargins(2, 2, 4, 2)
         for title, members in groupby(declarations(Settings), lambda declared: declared.section):
-            self._add_section(sections, title, list(members))
-        sections.addStretch()
+            self._add_group(groups, title, list(members))
+        groups.addStretch()
         scroll = having(QScrollArea(), widgetResizable=True, focusPolicy=Qt.FocusPolicy.NoFocus)
         scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         scroll.setWidget(form)
@@ -84,7 +84,7 @@ class SettingsPanel(QWidget):
         session.updated.connect(lambda update: self._fill() if update.settings or update.inventory else None)
         self._fill()
 
-    def _add_section(self, sections: QVBoxLayout, title: str, members: list[Declared]) -> None:
+    def _add_group(self, groups: QVBoxLayout, title: str, members: list[Declared]) -> None:
         heading = self.headings[title] = having(QToolButton(), checkable=True, focusPolicy=Qt.FocusPolicy.NoFocus)
         heading.setStyleSheet("QToolButton { font-weight: bold; background: transparent; }")
         body = QWidget()
@@ -105,9 +105,9 @@ class SettingsPanel(QWidget):
             heading.setText(f"{'▾' if is_open else '▸'} {title.replace('&', '&&')}")
             body.setVisible(is_open)
 
-        sections.addWidget(heading)
-        sections.addWidget(body)
-        heading.setChecked(title in OPEN_SECTIONS)
+        groups.addWidget(heading)
+        groups.addWidget(body)
+        heading.setChecked(title in OPEN_GROUPS)
         heading.toggled.connect(unfold)
         unfold(heading.isChecked())
 

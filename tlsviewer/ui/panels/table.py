@@ -28,7 +28,8 @@ LISTS, MAP, MIDDLE, TREE, STRIP = "Lists", "Stem map", "Middle", "Tree", "Slices
 class Panel(NamedTuple):
     """Panels in one place are tabs. `session.called.emit(title)` brings one forward.
 
-    All but a place's first are made when they are first shown, so `make` must read the session as it then is.
+    Only the first panel of a place is made at the start. The others are made when they are first shown, so `make`
+    must show what the session already holds.
     """
 
     title: str

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-VIEW_ANGLE_DEG = 30.0
+LENS_ANGLE_DEG = 30.0
 NEAREST, FARTHEST = 0.2, 20_000.0  # metres from the pivot
-_SLOPE = np.tan(np.radians(VIEW_ANGLE_DEG / 2))
+_SLOPE = np.tan(np.radians(LENS_ANGLE_DEG / 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Camera:
 
     @property
     def standoff(self) -> float:
-        """From the eye to the pivot. A parallel view stands outside the cloud, so that it cuts nothing off."""
+        """From the eye to the pivot. A parallel camera stands outside the cloud, so that it cuts nothing off."""
         return self.reach + 1 if self.parallel else self.distance
 
     @property
@@ -47,7 +47,7 @@ class Camera:
 
     @property
     def half_height(self) -> float:
-        """Of the view at the pivot, in metres."""
+        """Half the height of what the camera sees at the pivot, in metres."""
         return self.distance * _SLOPE
 
     @property
@@ -58,9 +58,9 @@ class Camera:
     @cached_property
     def matrix(self) -> np.ndarray:
         """(3, 4). With (a, b, w) = matrix @ (x, y, z, 1), a point in front of the eye is at pixel (a, b) / w."""
-        view = np.column_stack([self.axes, -self.axes @ self.eye])
-        w = np.array([0, 0, 0, 1.0]) if self.parallel else view[2] / self.distance
-        return np.array([view[0] / self.pixel + w * self.width / 2, -view[1] / self.pixel + w * self.height / 2, w])
+        right, up, forward = np.column_stack([self.axes, -self.axes @ self.eye])
+        w = np.array([0, 0, 0, 1.0]) if self.parallel else forward / self.distance
+        return np.array([right / self.pixel + w * self.width / 2, -up / self.pixel + w * self.height / 2, w])
 
     def project(self, xyz: np.ndarray) -> np.ndarray:
         """(..., 2) pixels; NaN behind the eye."""
@@ -93,7 +93,7 @@ class Camera:
         return replace(self, pivot=pivot, distance=depth, clearing=None)
 
     def framing(self, xyz: np.ndarray, margin: float = 1.06) -> "Camera":
-        """Looking the same way, from where all of `xyz` (n, 3) is just in view."""
+        """Looking the same way, from where all of `xyz` (n, 3) is just in sight."""
         pivot = (xyz.min(axis=0) + xyz.max(axis=0)) / 2
         across, up, depth = ((xyz - pivot) @ self.axes.T).T
         needed = margin * np.maximum(np.abs(across) * self.height / self.width, np.abs(up)) / _SLOPE

@@ -25,11 +25,11 @@ from tlsviewer.ui.session import Session
 RANGE_SAMPLE = 20_000  # points, which set a colour ramp's ends
 RING_CELL = 8.0  # metres; the rings of the trees in one square are one part
 RING_CELLS = 60  # the nearest have every ring; farther trees have the one at breast height
-FAR_CELL = 32.0  # metres; likewise for those
+FAR_CELL = 32.0  # metres; the side of the squares that group those farther trees
 TERRAIN_CELLS = (24, 160)  # to a side, while moving and at rest
-DETAIL_BELOW = 0.3  # of the cloud's width: a view that reaches less far from its pivot reads more points there
+DETAIL_BELOW = 0.3  # of the cloud's width: when the camera sees less far than this from its pivot, more is read
 PLAIN_COLOURINGS = ("Height", "Tree")  # these say little about one tree, so the chosen one is drawn bright instead
-AFAR = 0.01  # metres to a pixel
+AFAR = 0.01  # metres to a pixel; from farther off, the chosen tree's rings are drawn over its crown
 SETTLE_MS = 200
 
 
@@ -113,7 +113,7 @@ class Contents(QObject):
         self._fill(keep=True)
 
     def _fetch_detail(self) -> None:
-        store, camera, area = self._session.store, self._camera, self._session.display.section
+        store, camera, area = self._session.store, self._camera, self._session.display.clip_box
         if not store or not camera:
             return
         reach = max(camera.half_height * max(camera.width / camera.height, 1) * 1.2, 2)
@@ -158,7 +158,7 @@ class Contents(QObject):
                 self._refiner.fill(sheet, quick, parts, keep)
 
     def _overview(self) -> Points:
-        """To colour a stand by tree, a worker reads every tile's labels once; part by part they would be read often."""
+        """To colour by tree, a worker labels the whole overview at once, so that it reads each tile only once."""
         session, overview, project = self._session, self._session.overview, self._session.project
         if session.display.colouring != "Tree" or not project or not session.warm:
             return overview
@@ -186,7 +186,7 @@ class Contents(QObject):
         near, far = self._keep_rings() if display.rings else ([], [])
         if display.isolated and session.tree:
             return [], []
-        if display.section is not None and np.array_equal(display.section, self._detail_area) and detail:
+        if display.clip_box is not None and np.array_equal(display.clip_box, self._detail_area) and detail:
             overview = []
         cloud = _interleaved(detail, overview)
         quick = [*coarse, *cloud[:1], *far[:9], *cloud[1:8], *_interleaved(cloud[8:], [*far[9:], *near])]
@@ -237,7 +237,7 @@ class Contents(QObject):
         return near, parts(FAR_CELL, None, lambda tree: tree.stem.slices[breast_slice(tree) :][:1], 8)
 
     def _keep(self, key: Hashable, inputs: tuple[Any, ...], make: Callable[[], Any]) -> Any:
-        """`make()`, again only when an input is another."""
+        """The result of `make()`, cached until one of the inputs changes."""
         self._used.add(key)
         kept = self._kept.get(key)
         if kept is None or len(kept[0]) != len(inputs) or not all(map(_same, kept[0], inputs)):

@@ -1,4 +1,4 @@
-"""What is painted over the 3D picture: numbers, the chosen ring, the section box, the tape and the legends."""
+"""What is painted over the 3D picture: numbers, the chosen ring, the clip box, the tape and the legends."""
 
 from itertools import product
 from typing import TYPE_CHECKING
@@ -18,7 +18,7 @@ from tlsviewer.ui.views.rims import rim_xyz
 if TYPE_CHECKING:
     from tlsviewer.ui.scene.scene import Picture
 
-SCREEN_DEPTH = 5.0  # metres; a foot farther than this behind what is drawn over it gets no number
+SCREEN_DEPTH = 5.0  # metres; a stem's foot that is hidden by points this far in front of it gets no number
 FROM_ABOVE_DEG = 55  # from steeper than this every foot is hidden, and the numbers stand on the crowns
 MOST_NUMBERS = 70
 NUMBER_CELL = (38, 22)  # pixels; at most one number stands in each
@@ -38,12 +38,12 @@ def face_centres(box: np.ndarray) -> np.ndarray:
 def draw_numbers(painter: QPainter, session: Session, forest: "Picture") -> list[tuple[QRectF, int]]:
     """At the feet of the trees that are in sight. Returns where each stands."""
     camera = forest.camera
-    stems, section, colours = session.stems, session.display.section, theme.current()
+    stems, clip_box, colours = session.stems, session.display.clip_box, theme.current()
     feet = np.column_stack([stems.xy, stems.z])
     pixels = camera.project(feet) + (0, 10)
     seen = ((pixels > 0) & (pixels < (camera.width, camera.height))).all(axis=1)
-    if section is not None:
-        seen &= ((stems.xy >= section[0, :2]) & (stems.xy <= section[1, :2])).all(axis=1)
+    if clip_box is not None:
+        seen &= ((stems.xy >= clip_box[0, :2]) & (stems.xy <= clip_box[1, :2])).all(axis=1)
     rows = np.flatnonzero(seen)
     depth = (feet[rows] - camera.eye) @ camera.axes[2]
     columns, lines = (np.maximum(pixels[rows] - (0, 12), 0) * forest.image.devicePixelRatio()).astype(int).T
@@ -93,7 +93,7 @@ def draw_chosen(painter: QPainter, session: Session, camera: Camera) -> None:
     drawing.tag(painter, start[0] + 16, start[1], words, colours.canvas, colours.text, 0)
 
 
-def draw_section(painter: QPainter, box: np.ndarray, camera: Camera) -> None:
+def draw_clip_box(painter: QPainter, box: np.ndarray, camera: Camera) -> None:
     colours, pixels = theme.current(), camera.project(box_corners(box))
     for edge in EDGES:
         drawing.line(painter, pixels[list(edge)], drawing.pen(theme.tint(colours.text, 0.5)))

@@ -28,7 +28,7 @@ class Shape(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Part:
     build: Callable[[], Shape]
-    cost: int  # as that of so many points
+    cost: int  # the time that it takes to draw, as a number of points
     on_bark: bool = False  # drawn a little nearer than it is, or the points that it passes through would hide it
 
 

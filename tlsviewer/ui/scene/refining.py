@@ -1,4 +1,4 @@
-"""Levels of detail in time: a quick picture while the camera moves, and a sharp one, part by part, when it rests."""
+"""Levels of detail: a quick picture while the camera moves, and a sharp one, part by part, when it rests."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -20,7 +20,7 @@ REST_MS = 150
 SHOW_SECONDS = 0.25  # between pictures while sharpening
 BUDGETS = (8192, 20_000_000)  # points in a moving frame
 SPARSE = 100_000  # a moving frame of fewer points draws them a pixel larger
-NEW_PARTS = 3  # that are built for one frame or pass
+NEW_PARTS = 3  # the most that are built for one frame or pass
 
 
 @dataclass(eq=False)
@@ -28,7 +28,7 @@ class Sheet:
     """One of the pictures that the view lays over each other."""
 
     share: float  # of a moving frame
-    quick: Sequence[Part] = ()  # for moving frames, the most telling first
+    quick: Sequence[Part] = ()  # for moving frames, the most important first
     parts: Sequence[Part] = ()
     picture: "Picture | None" = None
     shown: int = 0  # the cost of what is in the picture
@@ -42,7 +42,7 @@ class Shot:
     point_size: int
     shaded: bool
     haze: tuple[float, float]
-    section: np.ndarray | None
+    clip_box: np.ndarray | None
 
 
 class Refiner(QObject):
@@ -138,7 +138,7 @@ class Refiner(QObject):
             sheet.picture, sheet.shown = None, sum(part.cost for part in parts)
             if parts:
                 is_thinned = sheet is self.forest and sheet.shown < SPARSE and len(parts) < len(sheet.quick)
-                scene.begin(shot.camera, 1, shot.point_size + is_thinned, shot.section)
+                scene.begin(shot.camera, 1, shot.point_size + is_thinned, shot.clip_box)
                 scene.draw(parts)
                 sheet.picture = scene.picture(shot.shaded and sheet is not self.rings, shot.haze)
         factor = np.clip(FRAME_SECONDS / (time.perf_counter() - started), 0.6, 1.3)
@@ -147,7 +147,7 @@ class Refiner(QObject):
         self.pictured.emit()
 
     def _sharpen(self, scene: "Scene", shot: Shot, sheet: Sheet) -> Iterator[int]:
-        scene.begin(shot.camera, shot.ratio, shot.point_size, shot.section)
+        scene.begin(shot.camera, shot.ratio, shot.point_size, shot.clip_box)
         waiting, drawn, last_shown = sheet.parts, 0, -np.inf
         while waiting:
             parts = self._first(scene, waiting, self.budget * PASS_SHARE)
@@ -166,7 +166,7 @@ class Refiner(QObject):
 
     @staticmethod
     def _first(scene: "Scene", parts: Sequence[Part], budget: float) -> Sequence[Part]:
-        """As many as the budget allows, and at least one."""
+        """The first parts that the budget allows, and at least one."""
         new = 0
         for count, part in enumerate(parts):
             budget, new = budget - part.cost, new + (not scene.is_built([part]))

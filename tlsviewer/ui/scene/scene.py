@@ -20,7 +20,7 @@ from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkPlane, vtkPlaneCollec
 from vtkmodules.vtkRenderingCore import vtkActor, vtkPolyDataMapper
 
 from tlsviewer.ui import theme
-from tlsviewer.ui.scene.camera import VIEW_ANGLE_DEG, Camera
+from tlsviewer.ui.scene.camera import LENS_ANGLE_DEG, Camera
 from tlsviewer.ui.scene.parts import Part, Shape
 from tlsviewer.ui.scene.shading import eye_depth, shade
 
@@ -40,7 +40,7 @@ def prepare() -> None:
     """Compile the shading. For a worker thread, which also takes the long import of this module off the window's."""
     depth = eye_depth(np.zeros((1, 1), np.float32), 1.0, 2.0, False)
     shade(np.zeros((1, 1, 4), np.uint8), depth, 1, 1.0, 1.0, 2.0, np.zeros(3, np.uint8))
-    # The last large import is done. A full collection that went through them all would stall the window for 0.2 s.
+    # The last large import is done. Collecting garbage among all their objects would stall the window for 0.2 s.
     gc.freeze()
 
 
@@ -63,7 +63,7 @@ class Scene:
         self._ratio = self._point_size = 1.0
         self._blank = True
 
-    def begin(self, camera: Camera, ratio: float, point_size: float, section: np.ndarray | None) -> None:
+    def begin(self, camera: Camera, ratio: float, point_size: float, clip_box: np.ndarray | None) -> None:
         """Start a picture with `ratio` pixels to each of the window's, cut to a box (2, 3) if one is given."""
         self._camera, self._ratio, self._point_size, self._blank = camera, ratio, point_size * ratio, True
         self._window.SetSize(max(round(camera.width * ratio), 2), max(round(camera.height * ratio), 2))
@@ -71,11 +71,11 @@ class Scene:
         lens.SetPosition(*camera.eye)
         lens.SetFocalPoint(*camera.pivot)
         lens.SetViewUp(*camera.axes[1])
-        lens.SetViewAngle(VIEW_ANGLE_DEG)
+        lens.SetViewAngle(LENS_ANGLE_DEG)
         lens.SetParallelProjection(camera.parallel)
         lens.SetParallelScale(camera.half_height)
         lens.SetClippingRange(*camera.depth_range)
-        self._cut(section)
+        self._cut(clip_box)
         self._drop_unused()
 
     def draw(self, parts: Sequence[Part]) -> float:
@@ -123,23 +123,23 @@ class Scene:
         self._plotter.deleteLater()
 
     def _bring_nearer(self, actor: vtkActor) -> None:
-        """Along the lines of sight, so that it keeps its place in the picture."""
+        """Move an actor towards the eye along the lines of sight, so that it keeps its place in the picture."""
         camera = self._camera
         step = BARK_DEPTH + camera.pixel * BARK_PIXELS
         actor.SetOrigin(*camera.eye)
         actor.SetScale(1 if camera.parallel else 1 - step / camera.distance)
         actor.SetPosition(*(-step * camera.parallel * camera.axes[2]))
 
-    def _cut(self, section: np.ndarray | None) -> None:
+    def _cut(self, clip_box: np.ndarray | None) -> None:
         was_cut = bool(self._planes.GetNumberOfItems())
         self._planes.RemoveAllItems()
-        for corner, sign in () if section is None else zip(section, (1, -1), strict=True):
+        for corner, sign in () if clip_box is None else zip(clip_box, (1, -1), strict=True):
             for normal in sign * np.eye(3):
                 plane = vtkPlane()
                 plane.SetOrigin(*corner)
                 plane.SetNormal(*normal)
                 self._planes.AddItem(plane)
-        if was_cut != (section is not None):
+        if was_cut != (clip_box is not None):
             self._actors.clear()  # Their shaders were built for the other number of planes.
 
     def _drop_unused(self) -> None:

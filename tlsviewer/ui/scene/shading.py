@@ -1,6 +1,6 @@
 """Depth shading: eye-dome lighting (Boucheny 2009) and haze.
 
-Unlike VTK's, it darkens a point only beside a nearer one and only so far, so a sparse cloud does not turn to soot.
+Unlike VTK's, it darkens a point only beside a nearer one and only so far, so a sparse cloud does not turn black.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The 3D view. As in CloudCompare, left turns, right pans, the wheel zooms, a double click sets the pivot."""
+"""The 3D view. As in CloudCompare, a left drag turns, a right drag pans, and a double click sets the pivot."""
 
 import operator
 from collections.abc import Callable
@@ -31,22 +31,22 @@ from tlsviewer.ui.scene.contents import Contents
 from tlsviewer.ui.scene.refining import Refiner, Shot
 from tlsviewer.ui.selection import axis_at
 from tlsviewer.ui.session import Session
-from tlsviewer.ui.views.mouse_view import Grip, Surface
+from tlsviewer.ui.views.mouse_view import Grip, MouseView
 from tlsviewer.ui.views.sketch import Sketch
 from tlsviewer.ui.wording import coordinates
 
-# The directions of the standard views, as heading and pitch. "plot", "tree" and "slice" frame those instead.
+# The camera's standard directions, as heading and pitch. "plot", "tree" and "slice" frame those instead.
 AIMS = {"top": (0, 90), "south": (0, 0), "east": (-90, 0), "oblique": (25, 18)}
 SETTLE_MS = 80  # the camera does not follow to a tree that is only passed on the way to another
 PICK_PIXELS = 6
 STEM_REACH = 0.25  # metres outside the bark, within which a click means the stem
 FOREST_OPACITY = 0.85  # behind a chosen tree
 CLEARING = 1.5  # metres in front of a framed tree, beyond which the forest is cut away so that it can be seen
-LEAST_SECTION = 0.05  # metres
+LEAST_CLIP_BOX = 0.05  # metres between opposite faces of the clip box
 NO_OPENGL = "The 3D view needs OpenGL 3.2, which this display does not offer. Every other view works without it."
 
 
-class SceneView(Surface):
+class SceneView(MouseView):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.sketch = Sketch(session, self, "3d", self._tool_point, self._tool_pixels, lambda: self.camera.matrix)
@@ -58,7 +58,7 @@ class SceneView(Surface):
         self._framed = "plot"  # or "tree" or "slice"; empty once the user has moved the camera
         self._seen: int | None = None  # the tree that the camera last looked for
         self._settle = QTimer(self, singleShot=True, interval=SETTLE_MS)
-        self._settle.timeout.connect(self._keep_in_view)
+        self._settle.timeout.connect(self._keep_in_sight)
         self._state = "unasked"  # of VTK: then "loading", and "ready" or "missing"
         self._pixmaps: dict[str, tuple[tuple[object, ...], QPixmap]] = {}
         self._marker = QRect()  # where the chosen slice was last marked
@@ -66,7 +66,7 @@ class SceneView(Surface):
         self._look: tuple[Any, ...] = ()
         self._followed: tuple[bool, int | None] = (False, None)
         self._before_isolating: Camera | None = None
-        self._section: np.ndarray | None = None  # while a face is dragged
+        self._clip_box: np.ndarray | None = None  # while a face is dragged
         self.setMinimumSize(240, 160)
         self.refiner.pictured.connect(self.update)
         self.refiner.failed.connect(session.fail)
@@ -96,20 +96,20 @@ class SceneView(Surface):
         self.refiner.close()
 
     def aim(self, at: str) -> None:
-        tree, one, section = self.session.tree, self.session.slice, self.session.display.section
+        tree, one, clip_box = self.session.tree, self.session.slice, self.session.display.clip_box
         camera = replace(self.camera, heading_deg=AIMS[at][0], pitch_deg=AIMS[at][1]) if at in AIMS else self.camera
         if at == "slice" and one is not None:
             box = centres(one) + np.outer((-1, 1), np.full(3, 0.6 + np.nan_to_num(one["diameter"])))
         elif tree and (at == "tree" or self.session.display.isolated):
             box = fetching.tree_corners(tree)
-        elif section is not None:
-            box = section
+        elif clip_box is not None:
+            box = clip_box
         elif self._bounds is not None:
             box = self._bounds
         else:
             return
         shown = self._sample if box is self._bounds else overlay.box_corners(box)
-        framed = "plot" if box is self._bounds else "" if box is section else "slice" if at == "slice" else "tree"
+        framed = "plot" if box is self._bounds else "" if box is clip_box else "slice" if at == "slice" else "tree"
         clearing = np.ptp(box, axis=0) / 2 + CLEARING if framed == "tree" else None
         self._move(replace(camera.framing(shown, 1.1), clearing=clearing))
         self._framed = framed
@@ -164,7 +164,7 @@ class SceneView(Surface):
         self.session.pointed.emit("" if xyz is None else coordinates(self.session.frame, xyz))
 
     def grip_at(self, pixel: np.ndarray) -> Grip | None:
-        box = self.session.display.section
+        box = self.session.display.clip_box
         if box is None:
             return None
         faces = overlay.face_centres(box)
@@ -176,17 +176,17 @@ class SceneView(Surface):
         along = (end - start) / 0.1  # pixels to a metre along the axis
 
         def move(now: np.ndarray) -> None:
-            self._section = box.copy()
+            self._clip_box = box.copy()
             place = box[side, axis] + (now - pixel) @ along / max(along @ along, 1)
-            limits = (box[0, axis] + LEAST_SECTION, np.inf) if side else (-np.inf, box[1, axis] - LEAST_SECTION)
-            self._section[side, axis] = np.clip(place, *limits)
+            limits = (box[0, axis] + LEAST_CLIP_BOX, np.inf) if side else (-np.inf, box[1, axis] - LEAST_CLIP_BOX)
+            self._clip_box[side, axis] = np.clip(place, *limits)
             self._shoot()
 
-        def let_go(section: np.ndarray | None) -> None:
-            self._section, self._look = None, ()
-            self.session.show(section=section)
+        def let_go(clip_box: np.ndarray | None) -> None:
+            self._clip_box, self._look = None, ()
+            self.session.show(clip_box=clip_box)
 
-        return Grip(move, lambda: let_go(self._section), lambda: let_go(box))
+        return Grip(move, lambda: let_go(self._clip_box), lambda: let_go(box))
 
     def showEvent(self, event: QShowEvent) -> None:
         self.refiner.pause(False)
@@ -220,9 +220,9 @@ class SceneView(Surface):
             painter.drawPixmap(0, 0, self._kept(self._draw_marks, *marks))
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             drawing.small_font(painter)
-            section = session.display.section if self._section is None else self._section
-            if section is not None:
-                overlay.draw_section(painter, section, self.camera)
+            clip_box = session.display.clip_box if self._clip_box is None else self._clip_box
+            if clip_box is not None:
+                overlay.draw_clip_box(painter, clip_box, self.camera)
             if session.display.tape is not None:
                 overlay.draw_tape(painter, session.display.tape, self.camera)
             overlay.draw_chosen(painter, session, self.camera)
@@ -230,7 +230,7 @@ class SceneView(Surface):
             self.sketch.draw(painter)
 
     def _kept(self, draw: Callable[[QPainter], None], *inputs: object) -> QPixmap:
-        """What `draw` paints, painted again only when the view's size or an input is another."""
+        """What `draw` paints, cached until the view's size or one of the inputs changes."""
         size = self.size() * self.devicePixelRatioF()
         before, pixmap = self._pixmaps.get(draw.__name__, ((), QPixmap()))
         if pixmap.size() != size or not all(map(operator.is_, before, inputs)):
@@ -303,8 +303,8 @@ class SceneView(Surface):
             camera.standoff - 0.3 * camera.half_height,
             camera.standoff + max(min(reach / 2, 6 * camera.half_height), 1),
         )
-        section = display.section if self._section is None else self._section
-        self.refiner.aim(Shot(camera, self.devicePixelRatioF(), display.point_size, display.shading, haze, section))
+        clip_box = display.clip_box if self._clip_box is None else self._clip_box
+        self.refiner.aim(Shot(camera, self.devicePixelRatioF(), display.point_size, display.shading, haze, clip_box))
 
     def _measure_cloud(self) -> None:
         xyz = self.session.overview.xyz[:20_000]
@@ -328,7 +328,7 @@ class SceneView(Surface):
             display.parallel,
             display.point_size,
             display.shading,
-            None if display.section is None else display.section.tobytes(),
+            None if display.clip_box is None else display.clip_box.tobytes(),
         )
         if look != self._look:
             self._look = look
@@ -348,10 +348,10 @@ class SceneView(Surface):
         else:
             self.update()
 
-    def _keep_in_view(self) -> None:
-        """After the tree or the slice was framed, so are the next ones. Otherwise the view only pans if it must."""
+    def _keep_in_sight(self) -> None:
+        """Frame the new tree or slice if the last one was framed. Otherwise pan only if it is out of sight."""
         session, one = self.session, self.session.slice
-        if one is None or session.display.section is not None or self._framed == "plot":
+        if one is None or session.display.clip_box is not None or self._framed == "plot":
             return
         is_another, self._seen = self._seen != session.selection.number, session.selection.number
         pixel = self.camera.project(centres(one))
@@ -363,7 +363,7 @@ class SceneView(Surface):
             self._move(replace(self.camera, pivot=centres(one), clearing=None))
 
     def _tool_point(self, pixel: np.ndarray) -> np.ndarray | None:
-        """A click is taken to a point that was really scanned, which the picture gives only to a pixel or so."""
+        """Snap a click to the nearest scanned point, since the picture is only exact to about a pixel."""
         if self.sketch.tool and self.sketch.tool.clicks == OUTLINE:
             return pixel
         xyz, store, reach = self.point_under(pixel), self.session.store, PICK_PIXELS * self.camera.pixel + 0.02

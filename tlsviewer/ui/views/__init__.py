@@ -1,1 +1,1 @@
-"""The flat views: the stem map, the slice, the side view, the taper and the contact sheets."""
+"""The flat views: the stem map, the slice, the side view, the charts and the contact sheets."""

@@ -7,13 +7,13 @@ from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPixmap, QResizeEvent
 from tlsviewer.model.frame import Box
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.session import Session
-from tlsviewer.ui.views.mouse_view import Surface
+from tlsviewer.ui.views.mouse_view import MouseView
 from tlsviewer.ui.views.sketch import Sketch
 
 SCALES = (1e-3, 1e5)  # pixels to a metre
 
 
-class Canvas(Surface):
+class Canvas(MouseView):
     """`draw` paints what changes seldom, and is kept until `redraw`; `draw_over` paints on every update."""
 
     keeps_shape = True  # the same scale across as up
@@ -54,7 +54,7 @@ class Canvas(Surface):
     def to_plane(self, pixel: np.ndarray) -> np.ndarray:
         return (np.asarray(pixel) - (self.width() / 2, self.height() / 2)) / (self.scale * (1, -1)) + self.centre
 
-    def in_view(self) -> Box:
+    def visible_box(self) -> Box:
         return Box(*self.to_plane(np.array([[0, self.height()], [self.width(), 0]])).ravel().tolist())
 
     def draw_dots(self, painter: QPainter, xy: np.ndarray, rgb: np.ndarray, width: float) -> None:

@@ -225,7 +225,7 @@ def _thumbnail(bench: "Remeasurer", entry: Entry, side: int, ratio: float, by: s
         painter.drawImage(0, 0, points)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         if slice_["status"] != Status.FAILED:
-            # Thin and not quite opaque, or at this size it would hide the very points that bear it out.
+            # Thin and not quite opaque, or at this size it would hide the points that it was fitted to.
             stroke = drawing.pen(ring_colour(slice_), 1.1, dashed=slice_["status"] == Status.REJECTED)
             drawing.outline(painter, rim_uv(slice_, 36) * scale + side / 2, stroke)
     return image

@@ -19,7 +19,7 @@ FOOTPRINT_CELLS = 160  # along the longer side
 _footprints: WeakKeyDictionary[Points, tuple[np.ndarray, np.ndarray]] = WeakKeyDictionary()
 
 
-def _footprint(session: Session, chart: StemMap, painter: QPainter) -> None:
+def _footprint(session: Session, canvas: StemMap, painter: QPainter) -> None:
     """The cloud's extent, lighter where the canopy is taller."""
     if not session.store or not len(session.overview):
         return
@@ -28,7 +28,7 @@ def _footprint(session: Session, chart: StemMap, painter: QPainter) -> None:
     opacity, corners = _footprints[session.overview]
     rgba = np.empty((*opacity.shape, 4), np.uint8)
     rgba[..., :3], rgba[..., 3] = theme.rgb(theme.current().faint), opacity
-    (left, bottom), (right, top) = chart.to_pixels(corners)
+    (left, bottom), (right, top) = canvas.to_pixels(corners)
     painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
     image = QImage(rgba.data, opacity.shape[1], opacity.shape[0], QImage.Format.Format_RGBA8888)
     painter.drawImage(QRectF(left, top, right - left, bottom - top), image)
@@ -50,10 +50,10 @@ def _canopy(xyz: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return opacity.astype(np.uint8), bounds[0, :2] + np.outer((0, 1), shape * cell)
 
 
-def _crowns(session: Session, chart: StemMap, painter: QPainter) -> None:
+def _crowns(session: Session, canvas: StemMap, painter: QPainter) -> None:
     colour, stems = theme.current().accepted, session.stems
-    for number in stems.numbers[chart.in_view().grown(5).holds(stems.xy)][:MOST_DISCS].tolist():
-        pixels = chart.to_pixels(np.asarray(session.trees[number].crown.outline))
+    for number in stems.numbers[canvas.visible_box().grown(5).holds(stems.xy)][:MOST_DISCS].tolist():
+        pixels = canvas.to_pixels(np.asarray(session.trees[number].crown.outline))
         drawing.outline(painter, pixels, drawing.pen(theme.tint(colour, 0.5)), theme.tint(colour, 0.08))
 
 

@@ -22,7 +22,7 @@ NEAR_PIXELS = 4
 
 
 class Band(NamedTuple):
-    """Its points, as (n, 3), by how like bark they are. Those on a tree's stem are among the others."""
+    """The band's points (n, 3): on bark-like walls, otherwise upright, and the rest, with those of known stems."""
 
     walls: np.ndarray = np.empty((0, 3))
     upright: np.ndarray = np.empty((0, 3))
@@ -48,10 +48,10 @@ class MissedStems(StemMap):
         session.opened.connect(lambda: self._take(Band()))
 
     def leads(self) -> np.ndarray:
-        """(n, 4): the likely places where no tree stands yet."""
+        """(n, 4): x, y, z and diameter of the likely stems where no tree stands yet."""
         inventory, stems = self.session.inventory, self.session.stems
         leads = inventory.leads if inventory else np.empty((0, 4))
-        leads = leads[self.in_view().holds(leads)]
+        leads = leads[self.visible_box().holds(leads)]
         reach = np.nan_to_num(stems.dbh) / 2 + OWNED_MARGIN
         return leads[np.array([not np.any(np.hypot(*(stems.xy - lead[:2]).T) < reach) for lead in leads], bool)]
 

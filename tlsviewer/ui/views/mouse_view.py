@@ -1,4 +1,4 @@
-"""The mouse, as every view reads it."""
+"""The base class of every view, which turns mouse events into clicks, drags and zooms."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class Grip:
     cursor: Qt.CursorShape = Qt.CursorShape.SizeAllCursor
 
 
-class Surface(QWidget):
+class MouseView(QWidget):
     """Sorts mouse events into a tool's gesture, the drag of a grip, a move of the view, and a click."""
 
     sketch: Sketch

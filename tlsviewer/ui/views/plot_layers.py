@@ -50,34 +50,34 @@ class _Derived(QObject):
             self._session.layers_changed.emit()
 
 
-def _path(chart: StemMap, outlines: list[Any]) -> QPainterPath:
+def _path(canvas: StemMap, outlines: list[Any]) -> QPainterPath:
     path = QPainterPath()
     for outline in outlines:
-        path.addPolygon(drawing.polygon(chart.to_pixels(outline)))
+        path.addPolygon(drawing.polygon(canvas.to_pixels(outline)))
         path.closeSubpath()
     return path
 
 
-def _boundary(session: Session, chart: StemMap, painter: QPainter) -> None:
+def _boundary(session: Session, canvas: StemMap, painter: QPainter) -> None:
     plot, colours = session.opened_project.plot, theme.current()
     if plot.boundary is None:
-        painter.strokePath(_path(chart, _Derived.of(session).hull), drawing.pen(colours.faint, 1, dashed=True))
+        painter.strokePath(_path(canvas, _Derived.of(session).hull), drawing.pen(colours.faint, 1, dashed=True))
         return
-    path = _path(chart, [plot.boundary.outline(), *getattr(plot.boundary, "holes", ())])
+    path = _path(canvas, [plot.boundary.outline(), *getattr(plot.boundary, "holes", ())])
     painter.fillPath(path, theme.tint(colours.accepted, 0.07))
     painter.strokePath(path, drawing.pen(colours.accepted, 1.6))
     for limits, circle in zip(plot.circles, plot.circle_boundaries(), strict=True):
-        painter.strokePath(_path(chart, [circle.outline()]), drawing.pen(colours.accepted, 1, dashed=True))
-        if chart.width() >= LABELLED_WIDTH:
-            x, y = chart.to_pixels(np.array([circle.x, circle.y + circle.radius]))
+        painter.strokePath(_path(canvas, [circle.outline()]), drawing.pen(colours.accepted, 1, dashed=True))
+        if canvas.width() >= LABELLED_WIDTH:
+            x, y = canvas.to_pixels(np.array([circle.x, circle.y + circle.radius]))
             drawing.tag(painter, x, y, f"≥ {limits.least_dbh_cm:g} cm", colours.accepted, drawing.plate_colour())
 
 
-def _shade(session: Session, chart: StemMap, painter: QPainter) -> None:
+def _shade(session: Session, canvas: StemMap, painter: QPainter) -> None:
     colours = theme.current()
     if scanner := scanner_position(session.opened_project.plot, session.scans):
-        painter.fillPath(_path(chart, _Derived.of(session).shade), theme.tint(colours.muted, 0.35))
-        tripod = chart.to_pixels(np.array(scanner)) + np.array([(0, -6), (5.5, 4), (-5.5, 4)])
+        painter.fillPath(_path(canvas, _Derived.of(session).shade), theme.tint(colours.muted, 0.35))
+        tripod = canvas.to_pixels(np.array(scanner)) + np.array([(0, -6), (5.5, 4), (-5.5, 4)])
         drawing.outline(painter, tripod, drawing.pen(colours.canvas), theme.tint(colours.text, 1))
 
 

@@ -26,14 +26,14 @@ class Marks(NamedTuple):
     ids: Sequence[int] | np.ndarray = ()  # what `picked` reports; without them the marks cannot be clicked
 
 
-def draw_marks(chart: Canvas, painter: QPainter, marks: Marks) -> None:
+def draw_marks(canvas: Canvas, painter: QPainter, marks: Marks) -> None:
     colour = getattr(theme.current(), marks.colour, marks.colour)
-    shown = np.flatnonzero(chart.in_view().holds(marks.xy))
+    shown = np.flatnonzero(canvas.visible_box().holds(marks.xy))
     if len(shown) > MOST_DISCS:
-        chart.draw_dots(painter, marks.xy[shown], theme.rgb(colour), 2)
+        canvas.draw_dots(painter, marks.xy[shown], theme.rgb(colour), 2)
         return
     radii = np.broadcast_to(marks.radius, len(marks.xy))[shown]
-    for pixel, radius in zip(chart.to_pixels(marks.xy[shown]), radii, strict=True):
+    for pixel, radius in zip(canvas.to_pixels(marks.xy[shown]), radii, strict=True):
         _draw_mark(painter, pixel, radius, marks.shape, colour)
 
 

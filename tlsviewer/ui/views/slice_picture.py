@@ -24,7 +24,7 @@ UNKNOWN_RADIUS = 0.12  # metres; sets the view's least reach where the slice has
 
 
 def half_width(tree: Tree, slice_: np.ndarray) -> float:
-    """Of a view that holds both the circle and the stem that the taper expects there, with their surroundings."""
+    """Half the width of a picture that holds the circle, the stem that the taper expects there, and a margin."""
     radius = np.fmax(slice_["diameter"], tree.taper.diameter_at(slice_["z"] - tree.stem.base)) / 2
     radius = radius if np.isfinite(slice_["diameter"]) else np.fmax(radius, UNKNOWN_RADIUS)
     return float(max(1.55 * radius, radius + 0.085))

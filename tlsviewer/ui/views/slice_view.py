@@ -37,7 +37,7 @@ class SliceView(Canvas):
         self._shown: tuple[int, np.ndarray] | None = None  # the tree's number and the slice's centre
         self._dragged: tuple[np.ndarray, float] | None = None  # centre and radius
         self._ghosts: list[tuple[int, np.ndarray, float]] = []  # other trees: number, centre and radius
-        self._held_still = False  # against an edit, until the next slice
+        self._held_still = False  # after an edit the view stays where it is, until the next slice
         for signal in (session.selection.changed, session.trees_changed, session.cloud_changed):
             signal.connect(self._follow)
 
@@ -52,7 +52,7 @@ class SliceView(Canvas):
         session, colours = self.session, theme.current()
         tree, slice_ = session.tree, session.slice
         assert tree and slice_ is not None
-        reach = min(float(np.hypot(*np.abs(self.in_view()).reshape(2, 2).max(axis=0))), FARTHEST)
+        reach = min(float(np.hypot(*np.abs(self.visible_box()).reshape(2, 2).max(axis=0))), FARTHEST)
         section = session.section(slice_, reach)
         if section is None:
             drawing.text(painter, self.width() / 2, self.height() / 2 + 16, "Reading the points…", colours.muted, 0.5)
@@ -124,7 +124,7 @@ class SliceView(Canvas):
         self._dragged = None
 
     def _follow(self) -> None:
-        """The points stay put when the circle is edited; another tree is seen afresh."""
+        """The points stay put when the circle is edited; the view is fitted again for another tree."""
         tree, slice_, before = self.session.tree, self.session.slice, self._shown
         self._shown = (tree.number, centres(slice_)) if tree and slice_ is not None else None
         if self._shown is None or slice_ is None or before is None or before[0] != self._shown[0]:

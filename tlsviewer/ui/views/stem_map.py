@@ -23,7 +23,7 @@ MOST_NUMBERS = 250
 
 @dataclass(frozen=True)
 class Layer:
-    """`paint` is called again after every edit and every move of the map. `chart.to_pixels(xy)` places things."""
+    """`paint` is called again after every edit and every move of the map. `canvas.to_pixels(xy)` places things."""
 
     title: str
     paint: Callable[[Session, "StemMap", QPainter], object]
@@ -113,7 +113,7 @@ class StemMap(Canvas):
 
     def _draw_stems(self, painter: QPainter) -> None:
         stems, colours = self.session.stems, theme.current()
-        rows = np.flatnonzero(self.in_view().grown(1).holds(stems.xy))
+        rows = np.flatnonzero(self.visible_box().grown(1).holds(stems.xy))
         palette, kinds = tree_palette(), (2 * stems.reviewed + stems.to_review)[rows]
         if len(rows) > MOST_DISCS:
             self.draw_dots(painter, stems.xy[rows], theme.rgb(*palette)[kinds], 2 if len(rows) > 4 * MOST_DISCS else 3)
@@ -136,7 +136,7 @@ class StemMap(Canvas):
 
     def _follow(self) -> None:
         xy = self.session.stems.xy[self.session.stems.numbers == self.session.selection.number]
-        if len(xy) and not self._fitted and not self.in_view().holds(xy[0]):
+        if len(xy) and not self._fitted and not self.visible_box().holds(xy[0]):
             self.look_at(xy[0])
         self.update()
 
