@@ -9,8 +9,8 @@ CELL = 0.5  # m: the side of a column
 VOXEL = 0.1  # m
 REACH = 16_000.0  # m from the origin: column numbers fit 16 bits, and float32 still tells millimetres apart
 _MIDDLE = 1 << 15
-_LEVELS = 2048  # voxels this many apart in height share a mark, which can only cost a stray point its place
-_RECENT = 1 << 15
+_LEVELS = 2048  # voxels this many apart in height are taken for one, so a stray point may not count as evenly spaced
+_RECENT = 1 << 15  # voxels that `pick` remembers while it thins
 
 # A run is the points of one block in one column. Its first `even` points lie in different voxels.
 RUN = np.dtype([("cell", "<u4"), ("count", "<u4"), ("even", "<u4"), ("start", "<i8")])
@@ -24,7 +24,7 @@ def scramble(key: int) -> int:
 
 @kernel
 def voxel_key(x: float, y: float, z: float, size: float) -> np.int64:
-    """One number a voxel, rising with x, then y, then z. The offset keeps round coordinates off the faces."""
+    """One number a voxel, rising with x, then y, then z. The 0.013 keeps round coordinates off voxel faces."""
     i, j, k = np.floor(x / size + 0.013), np.floor(y / size + 0.013), np.floor(z / size + 0.013)
     return (
         ((np.int64(i) + 0x100000 & 0x1FFFFF) << 42)
@@ -64,7 +64,7 @@ def thin(xyz: np.ndarray, size: float) -> np.ndarray:
 
 
 @kernel
-def group(keys: np.ndarray, rows: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+def counting_sort(keys: np.ndarray, rows: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
     """A stable counting sort of `rows` by `keys[row]`. Returns them, and where each of `size` keys starts."""
     starts = np.zeros(size + 2, np.int32)
     for row in rows:
@@ -76,6 +76,19 @@ def group(keys: np.ndarray, rows: np.ndarray, size: int) -> tuple[np.ndarray, np
         ordered[starts[keys[row] + 1]] = row
         starts[keys[row] + 1] += 1
     return ordered, starts[: size + 1]
+
+
+@kernel
+def first_at_least(values: np.ndarray, wanted: float) -> int:
+    """The index of the first of the sorted `values` that is not less than `wanted`, by binary search."""
+    low, high = 0, len(values)
+    while low < high:
+        middle = (low + high) >> 1
+        if values[middle] < wanted:
+            low = middle + 1
+        else:
+            high = middle
+    return low
 
 
 @kernel
@@ -145,16 +158,10 @@ def runs_within(runs: np.ndarray, x0: float, y0: float, x1: float, y1: float) ->
     j0, j1 = _column(y0), _column(y1 - 1e-9)
     found, count = np.empty_like(runs), 0
     for i in range(max(i0, runs[0]["cell"] >> 16), min(i1, runs[-1]["cell"] >> 16) + 1):
-        low, high = 0, len(runs)
-        while low < high:
-            middle = (low + high) // 2
-            if runs[middle]["cell"] < (i << 16 | j0):
-                low = middle + 1
-            else:
-                high = middle
-        while low < len(runs) and runs[low]["cell"] <= (i << 16 | j1):
-            found[count] = runs[low]
-            count, low = count + 1, low + 1
+        n = first_at_least(runs["cell"], i << 16 | j0)
+        while n < len(runs) and runs[n]["cell"] <= (i << 16 | j1):
+            found[count] = runs[n]
+            count, n = count + 1, n + 1
     return found[:count]
 
 

@@ -15,8 +15,8 @@ class Calibration:
     """What a run measured about the cloud and the stand as a whole. Thresholds scale with it."""
 
     noise: float = 0.004  # the scatter of points about the bark
-    sway: float = 0.0  # how far one view's stem stands from the others', 20 m up
-    # A view is a time window this long where the scanner moves; a scan if 0; a block of a merged file if -1.
+    sway: float = 0.0  # how far one point group puts a stem from the others, 20 m up
+    # A point group is a time window this long where the scanner moves; a scan if 0; a block of a merged file if -1.
     view_seconds: float = 0.0
     floor: float = 0.0  # the cloud holds nothing below this height above the ground
     ceiling: float = nan  # nor above this one; NaN unless it is low or was cut off there
@@ -45,6 +45,6 @@ class Inventory:
     evidence_cell: float = 0.0  # the side of a raster cell; 0 for centres
     # (n, 4) rows of x, y, z and diameter: stem-like places that did not become a tree
     leads: np.ndarray = field(default_factory=lambda: np.empty((0, 4), np.float32))
-    # Rows of x, y, view, dx, dy and weight: how far each view lies from the others around that place
+    # How far each point group lies from the others: `algorithms.stems.shifts.SHIFT` rows, as plain floats
     shifts: np.ndarray = field(default_factory=lambda: np.empty((0, 6)))
     seconds: dict[str, float] = field(default_factory=dict)  # by stage

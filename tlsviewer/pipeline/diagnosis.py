@@ -7,10 +7,18 @@ from tlsviewer.model.frame import Frame
 from tlsviewer.model.settings import Settings, declaration
 from tlsviewer.tiles.store import PointStore
 
+# These follow from the sizes of real trees.
 TALLEST_TREE = 130.0  # m
-LEAST_DENSITY = 150.0  # points per square metre; airborne scans have fewer, and hit no stem often enough
 _TALL_STAND = 42.0  # m: the middle tree of few forests is taller
-_SAMPLE = 60_000
+_TALLEST_IN_CM = 4500  # a cloud that is deeper still is taken to be in millimetres
+
+# Tuned on simulated plots.
+LEAST_DENSITY = 150.0  # points per square metre; airborne scans have fewer, and hit no stem often enough
+_SAMPLE, _FEWEST_POINTS = 60_000, 500
+_SQUARES = 12  # along the cloud's longer side; the depth is taken in each, so that a slope does not add to it
+_VOXELS, _LEAST_VOXEL = 150, 0.05  # along the cloud's longest side, and m
+_CLEARLY_MORE = 2  # times as much piling along Y as along either other axis
+_NOTED_SHIFT = 0.025  # m between point groups
 
 
 def sample_of(store: PointStore) -> np.ndarray:
@@ -20,15 +28,16 @@ def sample_of(store: PointStore) -> np.ndarray:
 
 def wrong_units(xyz: np.ndarray) -> str | None:
     """A forest in centimetres read as metres is kilometres tall, however small a piece of it is looked at."""
-    if len(xyz) < 500:
+    if len(xyz) < _FEWEST_POINTS:
         return None
     low, high = np.quantile(xyz, (0.01, 0.99), axis=0)
-    square = np.floor((xyz[:, :2] - low[:2]) / (max((high - low)[:2].max(), 1e-3) / 12)).clip(0, 12) @ (13, 1)
+    side = max((high - low)[:2].max(), 1e-3) / _SQUARES
+    square = np.floor((xyz[:, :2] - low[:2]) / side).clip(0, _SQUARES) @ (_SQUARES + 1, 1)
     depths = [np.ptp(np.quantile(xyz[square == s, 2], (0.02, 0.98))) for s in np.unique(square)]
     depth = float(np.quantile(depths, 0.75))
     if depth <= TALLEST_TREE:
         return None
-    unit, name = ("mm", "millimetres") if depth > 4500 else ("cm", "centimetres")
+    unit, name = ("mm", "millimetres") if depth > _TALLEST_IN_CM else ("cm", "centimetres")
     return (
         f"No stems were found: the points stand {depth:,.0f} m tall, so they are probably in {name}. "
         f'Open the scans again with "Units" set to {unit} (--units {unit}).'
@@ -36,10 +45,10 @@ def wrong_units(xyz: np.ndarray) -> str | None:
 
 
 def wrong_axis(xyz: np.ndarray) -> str | None:
-    """Seen from above, stems pile their points into few columns. Seen from the side, nothing does as much."""
-    if len(xyz) < 500:
+    """Stems pile their points into few columns when seen from above, so the axis with the tallest piles is up."""
+    if len(xyz) < _FEWEST_POINTS:
         return None
-    size = float(max(np.ptp(xyz, axis=0).max() / 150, 0.05))
+    size = float(max(np.ptp(xyz, axis=0).max() / _VOXELS, _LEAST_VOXEL))
     voxel = np.floor(xyz[thin(np.ascontiguousarray(xyz), size)] / size).astype(np.int64)
     voxel -= voxel.min(axis=0)
     piles = []
@@ -50,7 +59,7 @@ def wrong_axis(xyz: np.ndarray) -> str | None:
         # A pile stands out in both directions, where the edge of the ground stands out in only one.
         beside = np.maximum.reduce([np.roll(counts, step, side) for step in (-2, 2) for side in (0, 1)])
         piles.append(np.sum(np.maximum(counts - beside, 0) ** 2))
-    if piles[1] < 2 * max(piles[0], piles[2]):
+    if piles[1] < _CLEARLY_MORE * max(piles[0], piles[2]):
         return None
     return 'The stems seem to run along Y. If Y is up in these scans, open them again with "Up axis" set to Y (--up y).'
 
@@ -68,13 +77,12 @@ def perhaps_feet(frame: Frame, heights: list[float]) -> list[str]:
 
 def misregistration(apart: float, is_moving: bool) -> list[str]:
     cause = "The cloud drifts" if is_moving else "The scans disagree"
-    return (
-        [f"{cause} by about {100 * apart:.0f} cm on the stems; the default fit allows for it."] if apart > 0.025 else []
-    )
+    note = f"{cause} by about {100 * apart:.0f} cm on the stems; the default fit allows for it."
+    return [note] if apart > _NOTED_SHIFT else []
 
 
 def no_stems(settings: Settings, density: float, rings: int, candidates: int, ceiling: float) -> str:
-    """At which stage the stems ran out, and what to try."""
+    """Which stage was the first to find nothing, and what to try."""
 
     def named(key: str) -> str:
         return f'"{declaration(key).label}"'

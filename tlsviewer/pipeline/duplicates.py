@@ -12,16 +12,25 @@ from tlsviewer.model.slices import Status, rim_sectors, rim_share
 from tlsviewer.model.stem_geometry import axis_at, radius_at
 from tlsviewer.model.tree import Stem
 
+# Tuned on simulated plots.
 _NEIGHBOURHOOD = 5.0  # m between two feet, beyond which the stems are not compared
 _LISTED_SHARE = 0.85  # of the least DBH
 _THICKEST_SAPLING = 4.25  # cm: thicker stems are listed whatever the least DBH
-_LOW_SLICES = 25
-_SMEAR = 0.08  # m: how far from a stem its smeared edge is still dense
+_NEAR_BREAST = np.linspace(-0.4, 0.4, 5)  # m: a sapling is told by its median diameter at these offsets
+_STRIP = 8  # m: the width of the strips in which trees are numbered
+_LOW = 3  # m: slices below this height count double, and show that a stem stands on its own
+_REACH_ROOM = 0.1  # m added to a stem's extent in plan
+_RESIDUAL_FLOOR, _RESIDUAL_PER_DIAMETER, _UNKNOWN_RESIDUAL = 0.002, 0.01, 0.01  # m, m per m, m: for a rim's sharpness
+_OVERLAP = 0.2  # two stems are one when their centres are nearer than the larger radius and this part of the smaller
+_GUESSED_BELOW, _GUESSED_GAP = 0.5, 0.05  # m under its first circle a stem's place is a guess, and this gap is enough
+_LOW_SLICES, _MOST_BORROWED = 25, 0.5  # a stem is a double if more of so many slices' rim is a better stem's
+# The smear is the stray points that a beam leaves beside a stem when it grazes the edge.
+_SMEAR, _SMEAR_SHARE, _WIDEST_SMEAR = 0.02, 0.5, 0.08  # m, share of the doubtful stem's radius, m
 _OWN_SLICES = 5  # accepted, below the place where a stem runs into another, for it to be a tree of its own
 
 
 def without_doubles(stems: Sequence[Stem], breast_height: float) -> list[Stem]:
-    """Of stems that are one at breast height the best stays. One that runs into a better one higher up ends there.
+    """Of stems that coincide at breast height, keep the best. Cut a stem short where it runs into a better one.
 
     The result is ordered from north to south in strips, as a crew would walk it.
     """
@@ -33,7 +42,7 @@ def without_doubles(stems: Sequence[Stem], breast_height: float) -> list[Stem]:
     reach = np.array(
         [np.hypot(s.slices["x"] - x, s.slices["y"] - y).max() for s, (x, y) in zip(stems, places, strict=True)]
     )
-    reach += [float(radius_at(stem, stem.base + breast_height)) + 0.1 for stem in stems]
+    reach += [float(radius_at(stem, stem.base + breast_height)) + _REACH_ROOM for stem in stems]
     kept: dict[int, Stem] = {}
     for n in np.lexsort((places[:, 1], places[:, 0], -merit)).tolist():
         stem: Stem | None = stems[n]
@@ -42,34 +51,37 @@ def without_doubles(stems: Sequence[Stem], breast_height: float) -> list[Stem]:
                 stem = _clear_of(stem, kept[other], breast_height)
         if stem:
             kept[n] = stem
-    strip = np.floor(-places[:, 1] / 8)
+    strip = np.floor(-places[:, 1] / _STRIP)
     return [kept[n] for n in np.lexsort((places[:, 0] * (1 - 2 * (strip % 2)), strip)).tolist() if n in kept]
 
 
 def _merit(stem: Stem) -> float:
-    """Slices that see much of a sharp rim, the low ones most: a limb has none down there."""
+    """A sum over the slices, high where much of a sharp rim is seen. Low slices count double, since a limb has none."""
     accepted = stem.slices[stem.slices["status"] == Status.ACCEPTED]
     seen = rim_share(accepted) * (1 - np.nan_to_num(accepted["inside"]))
-    sharp = 1 / (0.002 + np.nan_to_num(accepted["residual"], nan=0.01) + 0.01 * accepted["diameter"])
-    return float(np.sum(seen * np.sqrt(sharp * accepted["diameter"]) * (1 + (accepted["z"] - stem.base < 3))))
+    residual = np.nan_to_num(accepted["residual"], nan=_UNKNOWN_RESIDUAL)
+    sharp = 1 / (_RESIDUAL_FLOOR + residual + _RESIDUAL_PER_DIAMETER * accepted["diameter"])
+    return float(np.sum(seen * np.sqrt(sharp * accepted["diameter"]) * (1 + (accepted["z"] - stem.base < _LOW))))
 
 
 def _clear_of(stem: Stem, better: Stem, breast_height: float) -> Stem | None:
+    """The part of a stem below where it meets the better one; None if it is that one's double or limb."""
     slices, breast = stem.slices, stem.base + breast_height
     is_accepted = slices["status"] == Status.ACCEPTED
     z = np.append(slices["z"], breast)
     gap = np.linalg.norm(axis_at(stem, z) - axis_at(better, z), axis=1)
     own, other = radius_at(stem, z), radius_at(better, z)
-    is_guess = z < (slices["z"][is_accepted][0] - 0.5 if is_accepted.any() else np.inf)
-    is_inside = gap < np.where(is_guess, own + other + 0.05, np.maximum(own, other) + 0.2 * np.minimum(own, other))
+    is_guess = z < (slices["z"][is_accepted][0] - _GUESSED_BELOW if is_accepted.any() else np.inf)
+    overlapping = np.maximum(own, other) + _OVERLAP * np.minimum(own, other)
+    is_inside = gap < np.where(is_guess, own + other + _GUESSED_GAP, overlapping)
     is_inside[:-1] &= z[:-1] <= better.slices["z"][-1]
     borrowed = _borrowed(slices[is_accepted], better)
-    if is_inside[-1] or (len(borrowed) and np.mean(borrowed[:_LOW_SLICES]) > 0.5):
+    if is_inside[-1] or (len(borrowed) and np.mean(borrowed[:_LOW_SLICES]) > _MOST_BORROWED):
         return None
     meets = np.flatnonzero(is_inside[:-1] & (z[:-1] > breast))
     if not len(meets):
         return stem
-    stands = np.count_nonzero(is_accepted[: meets[0]] & (slices["z"][: meets[0]] < stem.base + 3)) >= _OWN_SLICES
+    stands = np.count_nonzero(is_accepted[: meets[0]] & (slices["z"][: meets[0]] < stem.base + _LOW)) >= _OWN_SLICES
     return replace(stem, slices=slices[: meets[0]]) if stands else None
 
 
@@ -80,7 +92,7 @@ def _borrowed(slices: np.ndarray, better: Stem) -> np.ndarray:
     centre, radius = axis_at(better, slices["z"]), slices["diameter"][:, None] / 2
     dx = (slices["x"] - centre[:, 0])[:, None] + radius * np.cos(turn)
     dy = (slices["y"] - centre[:, 1])[:, None] + radius * np.sin(turn)
-    reach = radius_at(better, slices["z"])[:, None] + np.minimum(0.02 + 0.5 * radius, _SMEAR)
+    reach = radius_at(better, slices["z"])[:, None] + np.minimum(_SMEAR + _SMEAR_SHARE * radius, _WIDEST_SMEAR)
     return np.sum(seen & (np.hypot(dx, dy) < reach), axis=1) / np.maximum(seen.sum(axis=1), 1)
 
 
@@ -89,7 +101,7 @@ def apart_from_saplings(stems: Sequence[Stem], settings: Settings) -> tuple[list
     trees: list[Stem] = []
     saplings: list[Stem] = []
     for stem in stems:
-        near_breast = radius_at(stem, stem.base + settings.measuring.breast_height + np.linspace(-0.4, 0.4, 5))
+        near_breast = radius_at(stem, stem.base + settings.measuring.breast_height + _NEAR_BREAST)
         is_thin = 200 * np.median(near_breast) < min(_LISTED_SHARE * settings.measuring.least_dbh, _THICKEST_SAPLING)
         (saplings if is_thin else trees).append(stem)
     return trees, saplings

@@ -1,4 +1,8 @@
-"""Views: the groups of points that are taken to agree with themselves on where a stem stands."""
+"""A *point group* is a set of points that agree with each other on where a stem stands.
+
+It is a scan, a flight line, a few seconds of a walk, or a block of a merged file that has neither scan numbers nor
+times. Different groups may put the same stem centimetres apart, through misregistration, drift or wind.
+"""
 
 from dataclasses import replace
 
@@ -10,18 +14,28 @@ from tlsviewer.model.scan import Points
 from tlsviewer.pipeline.stages import Site
 from tlsviewer.tiles.part import BLOCK_POINTS
 
+# Tuned on simulated plots.
 WINDOW = 5.0  # s: a walker's drift changes by a few millimetres in this time
 _WINDOWS_OF_A_PASS = 3  # a tripod or a flight line sees one spot in fewer
-_WINDOW_BITS = 30
+_PROBED_STEMS = 20
+_PROBE_RADIUS, _PROBE_MARGIN, _PROBE_HEIGHT = 0.1, 0.05, 0.5  # m: the least radius, beyond it, and above and below
+
+_WINDOW_BITS = 30  # a group's number holds its time window in these low bits, and its scan above them
 
 
-def view_seconds(site: Site, candidates: np.ndarray) -> float:
-    """`WINDOW` where one scan comes back to the same stems at different times, otherwise 0."""
+def group_seconds(site: Site, candidates: np.ndarray) -> float:
+    """How to group the points, as `Calibration.view_seconds` has it. The `candidates` come best first.
+
+    It is `WINDOW` where one scan comes back to the same stems at different times, -1 for a large single file without
+    times, and otherwise 0.
+    """
     store = site.store
     if "time" in store.fields:
         visits, spans = [], [0.0]
-        for x, y, z, radius in candidates[:20, :4]:
-            points = store.within(Box.around(x, y, np.fmax(radius, 0.1) + 0.05), (z - 0.5, z + 0.5), ("scan", "time"))
+        for candidate in candidates[:_PROBED_STEMS]:
+            reach, z = np.fmax(candidate["radius"], _PROBE_RADIUS) + _PROBE_MARGIN, candidate["z"]
+            box = Box.around(candidate["x"], candidate["y"], reach)
+            points = store.within(box, (z - _PROBE_HEIGHT, z + _PROBE_HEIGHT), ("scan", "time"))
             visits += np.unique(np.unique(_numbers(points, WINDOW)) >> _WINDOW_BITS, return_counts=True)[1].tolist()
             spans.append(np.nan_to_num(np.asarray(points.time)).max(initial=0))
         if visits and np.mean(visits) >= _WINDOWS_OF_A_PASS:
@@ -32,28 +46,28 @@ def view_seconds(site: Site, candidates: np.ndarray) -> float:
     return -1.0 if is_merged else 0.0
 
 
-def with_views(site: Site) -> tuple[Site, tuple[str, ...]]:
-    """The site and the columns from which `views_of` can number the views."""
+def with_groups(site: Site) -> tuple[Site, tuple[str, ...]]:
+    """The site and the columns from which `groups_of` can number the point groups."""
     seconds = site.calibration.view_seconds
     if seconds < 0:
         return replace(site, store=site.store.timed_by_order()), ("scan", "time")
     return site, ("scan", "time") if seconds else ("scan",)
 
 
-def views_of(site: Site, points: Points) -> np.ndarray:
-    """A whole number for each point, the same throughout the project for one view."""
+def groups_of(site: Site, points: Points) -> np.ndarray:
+    """The number of each point's group, which is the same throughout the project."""
     if not site.settings.stems.separate_views:
         return np.zeros(len(points), np.int64)
     return _numbers(points, abs(site.calibration.view_seconds))
 
 
-def numbered(site: Site, view: np.ndarray, x: float, y: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The distinct views, each point's index among them, and each view's `shifts_at` the place."""
-    changes = np.flatnonzero(np.diff(view, prepend=-1))
-    views, index = np.unique(view[changes], return_inverse=True)
-    if not len(views):
-        views = np.zeros(1, np.int64)
-    return views, np.repeat(index, np.diff(changes, append=len(view))), shifts_at(site.shifts, x, y, views)
+def numbered(site: Site, number: np.ndarray, x: float, y: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """From `groups_of`: the distinct numbers, each point's index among them, and each group's shift near (x, y)."""
+    changes = np.flatnonzero(np.diff(number, prepend=-1))
+    numbers, index = np.unique(number[changes], return_inverse=True)
+    if not len(numbers):
+        numbers = np.zeros(1, np.int64)
+    return numbers, np.repeat(index, np.diff(changes, append=len(number))), shifts_at(site.shifts, x, y, numbers)
 
 
 def _numbers(points: Points, seconds: float) -> np.ndarray:

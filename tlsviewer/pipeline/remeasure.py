@@ -1,4 +1,4 @@
-"""Measuring on demand, for the analyst's edits and the views of them."""
+"""Measuring on demand, for the analyst's edits and the window's previews of them."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from tlsviewer.algorithms.detection.upright import KIND, upright
+from tlsviewer.algorithms.detection.upright import OTHER, upright
 from tlsviewer.algorithms.fitting.circle import Circle
-from tlsviewer.algorithms.stems import tracking
+from tlsviewer.algorithms.stems.axis import NODE, pose_of, sure_node
+from tlsviewer.algorithms.stems.shifts import as_named
 from tlsviewer.algorithms.stems.slicing import THICKEST
 from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.errors import InputError
@@ -21,33 +22,44 @@ from tlsviewer.pipeline.default import detector, tracer
 from tlsviewer.pipeline.default.crown import likely_height, likely_spread, share
 from tlsviewer.pipeline.default.fitter import LEAST_POINTS, fitted, judged, points_about, reach_for, section_of
 from tlsviewer.pipeline.default.tracker import Track, follow, start_of
-from tlsviewer.pipeline.point_groups import with_views
+from tlsviewer.pipeline.point_groups import with_groups
 from tlsviewer.pipeline.registry import FITTERS, method_of
 from tlsviewer.pipeline.stages import Section, Site
 from tlsviewer.pipeline.tree_results import measure_points
 from tlsviewer.tiles.part import COLUMNS
 from tlsviewer.tiles.store import PointStore
 
-_CLICK_REACH = 0.5  # m from a click to the bark
+_USUAL_THICKNESS = 0.2  # m, for a slice that has none
+_SAME_LEVEL = 0.05  # m: the analyst's circle replaces a slice or a node this near
+_CROWN_ROOM, _CROWN_ROOM_PER_SPREAD = 1, 1.5  # m, and likely crown radii: how far about a stem its points may lie
+
+# Finding the stem at a click. Tuned on simulated plots.
+_CLICK_REACH = 0.5  # m from the click to the bark
+_CLICK_SENSITIVITY, _CLICK_CANDIDATES = 4.0, 3
+_CLICK_THICKNESS = 0.4  # m, of the one slice that is fitted where the detector sees nothing
+_ROUND_POINTS, _ROUND_SECTORS, _ROUND_INSIDE = 12, 9, 0.2  # it needs these on its rim, and a lower share inside
+
 _BAND = 0.3  # m above and below breast height, for the plan of missed trees
+_BAND_MARGIN = 0.15  # m more, so that the band's edges have whole neighbourhoods
 _BAND_PATCH = 20.0  # m
+_OWNED, _OWNED_SHARE = 0.1, 1.2  # m, share of the radius: points this near a tree's centre are on that tree
 
 
 class Remeasurer:
-    """A slice is one element of an array of `model.slices.SLICE`."""
+    """Fits and traces on a project's points. A slice is one element of an array of `model.slices.SLICE`."""
 
     fitters = tuple(FITTERS)
 
     def __init__(self, store: PointStore, inventory: Inventory, terrain: Terrain | None = None) -> None:
-        settings = inventory.settings
+        settings, shifts = inventory.settings, as_named(inventory.shifts)
         self.site = Site(
-            store, settings, method_of(settings), terrain or inventory.terrain, inventory.calibration, inventory.shifts
+            store, settings, method_of(settings), terrain or inventory.terrain, inventory.calibration, shifts
         )
 
     def section(self, slice_: np.ndarray, thickness: float | None = None, reach: float | None = None) -> Section:
-        thickness = thickness or float(slice_["thickness"]) or 0.2
+        thickness = thickness or float(slice_["thickness"]) or _USUAL_THICKNESS
         reach = reach or reach_for(slice_["diameter"] / 2)
-        site, _ = with_views(self.site)
+        site, _ = with_groups(self.site)
         return section_of(site, points_about(site, slice_, thickness, reach, COLUMNS), slice_, thickness, reach)
 
     def fit(
@@ -87,7 +99,7 @@ class Remeasurer:
         slice_["tilt_x"], slice_["tilt_y"], slice_["thickness"] = (
             nearest["tilt_x"],
             nearest["tilt_y"],
-            nearest["thickness"] or 0.2,
+            nearest["thickness"] or _USUAL_THICKNESS,
         )
         return self.fit(slice_)
 
@@ -96,40 +108,40 @@ class Remeasurer:
         found = self._follow(slice_, down=not upwards, up=upwards)
         step, z = self.site.settings.stems.slice_step, float(slice_["z"])
         breast = stem.base + breast_height_of(self.site.settings, stem.uphill)
-        levels = breast + step * np.arange(
-            -int((breast - stem.base - 0.09) / step), (found.nodes[-1, 2] + 0.2 - breast) / step
-        )
+        below = int((breast - stem.base - tracer.LOWEST_SLICE) / step)
+        levels = breast + step * np.arange(-below, (found.nodes[-1]["z"] + tracer.ABOVE_LAST_NODE - breast) / step)
         levels = levels[levels > z + step / 4] if upwards else levels[levels < z - step / 4]
         return tracer.slices_at(self.site, found, levels, stem.base) if len(levels) else new_slices(0)
 
     def stem_at(self, x: float, y: float, z: float | None = None) -> Stem | None:
         """The stem at a click, however faint: the analyst has seen it."""
-        site = replace(self.site, settings=self.site.settings.changed({"detection.sensitivity": 4.0}))
-        for candidate in tracer.candidates_near(site, x, y, _CLICK_REACH, z)[:3]:
+        site = replace(self.site, settings=self.site.settings.changed({"detection.sensitivity": _CLICK_SENSITIVITY}))
+        for candidate in tracer.candidates_near(site, x, y, _CLICK_REACH, z)[:_CLICK_CANDIDATES]:
             found = follow(site, start_of(candidate))
             if len(found.nodes) >= 2:
                 return tracer.stem_along(site, found)
         slice_ = new_slices(1)[0]
         level = site.terrain.under(x, y) + site.settings.measuring.breast_height
-        slice_["x"], slice_["y"], slice_["z"], slice_["thickness"] = x, y, level if z is None else z, 0.4
+        slice_["x"], slice_["y"], slice_["z"] = x, y, level if z is None else z
+        slice_["thickness"] = _CLICK_THICKNESS
         slice_ = self.fit(slice_)
-        is_round = slice_["status"] == Status.ACCEPTED and slice_["points"] >= 12 and slice_["inside"] < 0.2
-        return self.stem_from(slice_) if is_round and int(slice_["rim_seen"]).bit_count() >= 9 else None
+        is_hollow = slice_["status"] == Status.ACCEPTED and slice_["inside"] < _ROUND_INSIDE
+        is_seen = slice_["points"] >= _ROUND_POINTS and int(slice_["rim_seen"]).bit_count() >= _ROUND_SECTORS
+        return self.stem_from(slice_) if is_hollow and is_seen else None
 
     def stem_from(self, slice_: np.ndarray) -> Stem:
         stem = tracer.stem_along(self.site, self._follow(slice_, down=True, up=True))
-        slices = np.append(stem.slices[np.abs(stem.slices["z"] - slice_["z"]) > 0.05], np.array(slice_).reshape(1))
+        others = stem.slices[np.abs(stem.slices["z"] - slice_["z"]) > _SAME_LEVEL]
+        slices = np.append(others, np.array(slice_).reshape(1))
         return replace(stem, slices=slices[np.argsort(slices["z"])])
 
     def _follow(self, slice_: np.ndarray, down: bool, up: bool) -> Track:
         """The given circle is a node of the track, whatever the points say."""
-        start = np.array(
-            [*(slice_[name] for name in ("x", "y", "z", "tilt_x", "tilt_y")), slice_["diameter"] / 2, 1, 0, 0, 0], float
-        )
-        start[tracking.NOISE] = self.site.calibration.noise
+        start = sure_node(pose_of(slice_), slice_["diameter"] / 2, self.site.calibration.noise)
         found = follow(self.site, start, down) if up else follow(self.site, start, down, highest=0)
-        nodes = np.vstack([found.nodes[np.abs(found.nodes[:, 2] - start[2]) > 0.05], start])
-        return Track(nodes[np.argsort(nodes[:, 2])], found.sums)
+        others = found.nodes[np.abs(found.nodes["z"] - start["z"]) > _SAME_LEVEL]
+        nodes = np.concatenate([others, np.array([start], NODE)])
+        return Track(nodes[np.argsort(nodes["z"])], found.sums)
 
     def stem_base(self, slices: np.ndarray) -> tuple[float, float]:
         return tracer.stem_base_of(self.site.terrain, slices)
@@ -139,7 +151,7 @@ class Remeasurer:
         stem = stems[0]
         dbh, height, _ = likely_height(stem, self.site.calibration)
         ends = long_axis(stem, stem.base + np.array([0, height]))
-        box = Box(*ends.min(axis=0), *ends.max(axis=0)).grown(1 + 1.5 * likely_spread(dbh))
+        box = Box(*ends.min(axis=0), *ends.max(axis=0)).grown(_CROWN_ROOM + _CROWN_ROOM_PER_SPREAD * likely_spread(dbh))
         points = self.site.store.voxels(box)
         return points.xyz, np.maximum(share(self.site, list(stems), points), -1)
 
@@ -154,15 +166,15 @@ class Remeasurer:
         for x in np.arange(box.x0, box.x1, _BAND_PATCH):
             for y in np.arange(box.y0, box.y1, _BAND_PATCH):
                 patch = Box(x, y, min(x + _BAND_PATCH, box.x1), min(y + _BAND_PATCH, box.y1))
-                xyh = detector.band_points(site, patch, breast - _BAND - 0.15, breast + _BAND + 0.15)
+                xyh = detector.band_points(site, patch, breast - _BAND - _BAND_MARGIN, breast + _BAND + _BAND_MARGIN)
                 within = np.abs(xyh[:, 2] - breast) <= _BAND
                 pieces.append(xyh[within])
-                likes.append(upright(xyh)[within, KIND] > 0)
+                likes.append(upright(xyh)["kind"][within] != OTHER)
         xyz, stem_like = np.concatenate(pieces), np.concatenate(likes)
         circles = np.array([(tree.x, tree.y, np.nan_to_num(tree.dbh) / 2) for tree in trees]).reshape(-1, 3)
         if len(circles) and stem_like.any():
             rows = np.flatnonzero(stem_like)
             gap, nearest = cKDTree(circles[:, :2]).query(xyz[rows, :2], k=[1, 2][: len(circles)])
-            stem_like[rows] = (gap > 1.2 * circles[nearest, 2] + 0.1).all(axis=1)
+            stem_like[rows] = (gap > _OWNED_SHARE * circles[nearest, 2] + _OWNED).all(axis=1)
         xyz[:, 2] += site.terrain.at(xyz)
         return xyz, stem_like

@@ -1,6 +1,7 @@
 """Reasons to doubt a tree, in the analyst's words.
 
-Evidence against a DBH is weighed against `dbh_tolerance`, the error at which it would count as wrong.
+Evidence against a DBH is weighed against `dbh_tolerance`, the error at which it would count as wrong. A
+doubt's weight only orders the review list, so the weights stand beside their doubts.
 """
 
 from collections.abc import Iterator
@@ -14,13 +15,25 @@ from tlsviewer.model.slices import Reason, Status, rim_share, steady_rim
 from tlsviewer.model.tolerance import dbh_tolerance
 from tlsviewer.model.tree import Doubt, Tree
 
+# All tuned on simulated plots.
 _NEAR = 0.75  # m above and below breast height: the slices that decide the DBH
-_LITTLE_RIM = 0.33
-_MANY_INSIDE = 0.12
-_BLURRED = 0.012  # m of residual, where no other slices bear the circle out
-_BLUNT = 0.4  # of the DBH, half a metre below the top
-_SHORT_STEM = 1.6  # m of accepted slices
+_SET_BY_HAND = 0.11  # m: a slice that the analyst set this near breast height ends all doubts about the DBH
+_LITTLE_RIM = 0.33  # of the rim, seen steadily
+_STEADY_PER_SEEN = 1.2  # the steady share counts for at most this multiple of what single slices see
+_UNCERTAIN = 0.42  # of the tolerance, for the DBH's SD
+_MANY_INSIDE = 0.12  # of the points
+_JUMP = 0.45  # of the tolerance, for the slices' median miss of the taper
+_AT_BREAST, _JUMPING_SLICES = 0.25, 2  # or, within so many metres, so many slices that miss by the whole tolerance
+_LEAST_ACCEPTED = 0.4  # of the slices near breast height
+_BLURRED, _FEW_SLICES = 0.012, 3  # m of residual, on a stem with no more slices than this to confirm the circle
+_APART, _APART_SHARE = 0.025, 0.08  # m, share of the DBH: scans disagree when they differ by both
+_SHORT_STEM, _SHORT_PART = 1.6, 0.5  # m of accepted slices, or this part of the depth of a cloud that is only a band
 _STEEP_LEAN = 25.0  # degrees
+# A height's miss is the logarithm of its ratio to the stand's height curve.
+_USUAL_SCATTER = 0.3  # of such misses, where the stand's own is unknown
+_HIDDEN_SDS = 2.5
+_ODD_MISS, _ODD_SDS = 0.1, 3
+_BLUNT, _BLUNT_BELOW, _BLUNT_TOP = 0.4, 0.5, 1  # of the DBH, so many metres under a last slice this near the top
 
 
 def own_doubts(tree: Tree, accepted: np.ndarray, calibration: Calibration) -> tuple[Doubt, ...]:
@@ -34,7 +47,7 @@ def _of_diameter(tree: Tree, accepted: np.ndarray) -> Iterator[Doubt]:
         yield Doubt("no diameter", "No diameter could be measured", breast, 5.0)
         return
     z, tolerance = tree.z + breast, float(dbh_tolerance(tree.dbh))
-    if (accepted["edited"] & (np.abs(accepted["z"] - z) < 0.11)).any():
+    if (accepted["edited"] & (np.abs(accepted["z"] - z) < _SET_BY_HAND)).any():
         return
     near, tried = (rows[np.abs(rows["z"] - z) <= _NEAR] for rows in (accepted, slices))
     if not len(near):
@@ -44,11 +57,11 @@ def _of_diameter(tree: Tree, accepted: np.ndarray) -> Iterator[Doubt]:
             yield Doubt("hidden at breast height", text, nearest, 1.5 + 0.3 * abs(nearest - breast))
         return
 
-    seen = float(min(np.median(steady_rim(near)), 1.2 * np.median(rim_share(near))))
+    seen = float(min(np.median(steady_rim(near)), _STEADY_PER_SEEN * np.median(rim_share(near))))
     if seen < _LITTLE_RIM:
         text = f"Little of the rim seen ({100 * seen:.0f} %)"
         yield Doubt("little of the rim seen", text, breast, 1.0 + 5 * (_LITTLE_RIM - seen))
-    elif tree.dbh_sd > 0.42 * tolerance:
+    elif tree.dbh_sd > _UNCERTAIN * tolerance:
         text = f"The DBH is uncertain (± {100 * tree.dbh_sd:.1f} cm)"
         yield Doubt("uncertain diameter", text, breast, 3 * tree.dbh_sd / tolerance)
     inside = float(np.median(np.nan_to_num(tried["inside"])))
@@ -58,18 +71,18 @@ def _of_diameter(tree: Tree, accepted: np.ndarray) -> Iterator[Doubt]:
     circles = tried[tried["status"] != Status.FAILED]
     misses = np.abs(circles["diameter"] - np.interp(circles["z"] - tree.z, tree.taper.height, tree.taper.diameter))
     misses[circles["reason"] == Reason.REJECTED_BY_THE_ANALYST] = 0
-    at_breast = misses[np.abs(circles["z"] - z) < 0.25]
-    if np.median(misses) > 0.45 * tolerance or np.count_nonzero(at_breast > tolerance) >= 2:
+    at_breast = misses[np.abs(circles["z"] - z) < _AT_BREAST]
+    if np.median(misses) > _JUMP * tolerance or np.count_nonzero(at_breast > tolerance) >= _JUMPING_SLICES:
         worst = float(circles["z"][misses.argmax()] - tree.z)
         text = f"The taper jumps by {100 * misses.max():.0f} cm at {worst:.1f} m"
         yield Doubt("taper jumps", text, worst, min(1 + float(np.median(misses)) / tolerance, 3.0))
-    elif len(near) < 0.4 * len(tried) and (tried["reason"] != Reason.REJECTED_BY_THE_ANALYST).all():
+    elif len(near) < _LEAST_ACCEPTED * len(tried) and (tried["reason"] != Reason.REJECTED_BY_THE_ANALYST).all():
         yield Doubt("poor fit", "Most slices near breast height fit poorly", breast, 1.1)
-    elif len(accepted) <= 3 and np.median(near["residual"]) > _BLURRED:
+    elif len(accepted) <= _FEW_SLICES and np.median(near["residual"]) > _BLURRED:
         text = f"The points lie {100 * np.median(near['residual']):.1f} cm off the circle"
         yield Doubt("poor fit", text, breast, 1.1)
     apart = float(np.median(np.nan_to_num(near["disagreement"])))
-    if apart > max(0.025, 0.08 * tree.dbh):
+    if apart > max(_APART, _APART_SHARE * tree.dbh):
         yield Doubt("scans disagree", f"Scans disagree by {100 * apart:.0f} cm", breast, 0.8 + 5 * apart)
 
 
@@ -77,7 +90,7 @@ def _of_stem(tree: Tree, accepted: np.ndarray, calibration: Calibration) -> Iter
     slices = tree.stem.slices
     if len(accepted) and len(slices) > 1:
         length = len(accepted) * float(np.median(np.diff(slices["z"])))
-        if length < min(_SHORT_STEM, 0.5 * calibration.depth):
+        if length < min(_SHORT_STEM, _SHORT_PART * calibration.depth):
             yield Doubt("little of the stem seen", f"Only {length:.1f} m of stem seen", tree.dbh_height, 3 - length)
     if tree.lean_deg > _STEEP_LEAN:
         yield Doubt("leans far", f"Leans {tree.lean_deg:.0f}°: it may be a limb or fallen", tree.dbh_height, 1.0)
@@ -90,16 +103,18 @@ def _of_height(tree: Tree, calibration: Calibration) -> Iterator[Doubt]:
     if not (tree.height > 0 and tree.dbh > 0 and tree.status == "live"):
         return
     usual = float(curve_height(calibration.height_curve, tree.dbh))
-    scatter = calibration.height_scatter if np.isfinite(calibration.height_scatter) else 0.3
+    scatter = calibration.height_scatter if np.isfinite(calibration.height_scatter) else _USUAL_SCATTER
     miss = np.log(tree.height / usual)
-    if tree.crown.top_hidden and miss < -2.5 * scatter:
+    if tree.crown.top_hidden and miss < -_HIDDEN_SDS * scatter:
         yield Doubt("top hidden", "The top is hidden, so the tree may be taller", last, 0.5)
-    elif abs(miss) > 0.1 + 3 * scatter:
+    elif abs(miss) > _ODD_MISS + _ODD_SDS * scatter:
         text = f"Odd height for its diameter: {tree.height:.0f} m, where {usual:.0f} m is usual"
         yield Doubt("odd height for its diameter", text, last, 0.6)
-    elif miss < -scatter and tree.height - last < 1 and (end := tree.taper.diameter_at(last - 0.5)) > _BLUNT * tree.dbh:
-        text = f"Ends at {tree.height:.0f} m while {100 * end:.0f} cm thick: broken, or its top is hidden"
-        yield Doubt("top hidden", text, last, 0.5)
+    elif miss < -scatter and tree.height - last < _BLUNT_TOP:
+        end = tree.taper.diameter_at(last - _BLUNT_BELOW)
+        if end > _BLUNT * tree.dbh:
+            text = f"Ends at {tree.height:.0f} m while {100 * end:.0f} cm thick: broken, or its top is hidden"
+            yield Doubt("top hidden", text, last, 0.5)
 
 
 def overlaps(trees: list[Tree]) -> dict[int, Doubt]:

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
+from tlsviewer.algorithms.detection.candidates import best_first
 from tlsviewer.algorithms.kernel import is_compiled
-from tlsviewer.algorithms.stems.shifts import disagreement, reconcile
+from tlsviewer.algorithms.rows import position_at, xy_of
+from tlsviewer.algorithms.stems.shifts import SHIFT, as_plain, disagreement, reconcile
 from tlsviewer.algorithms.stems.tracking import track
 from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.model.frame import Box
@@ -20,7 +22,7 @@ from tlsviewer.model.settings import Settings
 from tlsviewer.model.settings.declaration import declarations
 from tlsviewer.model.stem_geometry import axis_at
 from tlsviewer.model.tree import Crown, Stem, Tree
-from tlsviewer.pipeline import diagnosis, point_groups, segmented, stages
+from tlsviewer.pipeline import diagnosis, point_groups, segmented
 from tlsviewer.pipeline.calibration import survey
 from tlsviewer.pipeline.default import terrain, tracer
 from tlsviewer.pipeline.default.crown import buffer_for, stand_calibration, with_measured_heights
@@ -41,7 +43,7 @@ _STEMS_PER_TASK = 12
 _TREES_PER_TASK = 40
 _SURVEYED_SCORE = 2.0  # a candidate this good helps to calibrate the run
 _SURVEYED_SQUARE = 4.0  # m: one such candidate from each square is enough
-_SETTLED = 0.015  # m between views
+_SETTLED = 0.015  # m between point groups
 _LEAD_SCORE = 0.6
 
 
@@ -116,7 +118,7 @@ class _Run:
             evidence=findings.evidence.astype(np.float32),
             evidence_cell=cell(settings) if cell else 0.0,
             leads=_leads(site, findings.candidates, trees),
-            shifts=site.shifts,
+            shifts=as_plain(site.shifts),
             seconds=self.seconds,
         )
 
@@ -163,25 +165,27 @@ class _Run:
         files = self._each(stage, tasks.findings_in, tiles)
         whole = ("whole", lambda: Findings(gathered(files, "candidates"), gathered(files, "evidence")))
         found = Findings(**load(self._each(stage, tasks.findings_combined, [whole])[0]))
-        return found._replace(candidates=found.candidates[self.area.holds(found.candidates)]) if self.area else found
+        if self.area:
+            return found._replace(candidates=found.candidates[self.area.holds(xy_of(found.candidates))])
+        return found
 
     def _calibrate(self, candidates: np.ndarray) -> None:
-        """Only a detector that gives circles and their scatter gives the means to."""
+        """Learn the noise, the sway and the shifts. This needs candidates that have a radius and a noise."""
         self._begin("calibration", (), ("stems.separate_views",))
         stage = "Comparing the scans"
-        ranked = candidates[np.argsort(-candidates[:, stages.SCORE], kind="stable")]
+        ranked = best_first(candidates)
         cloud = replace(
-            self.site.calibration, view_seconds=self.runner.once(stage, point_groups.view_seconds, self.site, ranked)
+            self.site.calibration, view_seconds=self.runner.once(stage, point_groups.group_seconds, self.site, ranked)
         )
-        ranked = ranked[np.isfinite(ranked[:, [stages.RADIUS, stages.NOISE]]).all(axis=1)]
-        clear = ranked[: max(np.count_nonzero(ranked[:, stages.SCORE] >= _SURVEYED_SCORE), 3)]
+        ranked = ranked[np.isfinite(ranked["radius"]) & np.isfinite(ranked["noise"])]
+        clear = ranked[: max(np.count_nonzero(ranked["score"] >= _SURVEYED_SCORE), 3)]
         if not len(clear):
             self.site = replace(self.site, calibration=cloud)
             return
-        self.site = replace(self.site, calibration=replace(cloud, noise=float(np.median(clear[:, stages.NOISE]))))
-        clear = clear[np.unique(np.floor(clear[:, :2] / _SURVEYED_SQUARE), axis=0, return_index=True)[1]]
-        # Where the views are sparse, one round takes out only part of a large shift. A walk has so many views
-        # that a second round would take in their noise.
+        self.site = replace(self.site, calibration=replace(cloud, noise=float(np.median(clear["noise"]))))
+        clear = clear[np.unique(np.floor(xy_of(clear) / _SURVEYED_SQUARE), axis=0, return_index=True)[1]]
+        # Where the point groups are sparse, one round takes out only part of a large shift. A walk has so many
+        # groups that a second round would take in their noise.
         for again in ("", "again "):
             batches = [(again + name, batch) for name, batch in _batches(clear, _STEMS_PER_TASK // 2)]
             files = self._each(stage, survey, batches)
@@ -198,8 +202,8 @@ class _Run:
         rules = ("measuring.breast_height", "measuring.breast_height_from", "measuring.least_dbh")
         self._begin("stems", self.names[2:4], (*rules, *method.tracer.reads, *method.fitter.reads))
         # Neighbours go into one task, since they read the same pages.
-        candidates = candidates[np.lexsort((candidates[:, 1], np.floor(candidates[:, 0] / 8)))]
-        self.site = replace(self.site, positions=candidates[:, :2])
+        candidates = candidates[np.lexsort((candidates["y"], np.floor(candidates["x"] / 8)))]
+        self.site = replace(self.site, positions=xy_of(candidates))
         files = self._each(stage, tasks.stems_of, _batches(candidates, _STEMS_PER_TASK))
         if files and (failures := int(gathered(files, "failures").sum())):
             self.notes.append(f"{failures} possible stems could not be traced; look for them among the missed trees.")
@@ -245,7 +249,7 @@ class _Run:
         trees = [Tree(label, stem, crowns[label], label) for label, stem in enumerate(stems, 1)]
         cloud = with_measured_heights(self.site.calibration, stems, [tree.crown for tree in trees])
         self.site = replace(self.site, calibration=cloud)
-        light = replace(self.site, terrain=Site.terrain, shifts=np.empty((0, 6)))
+        light = replace(self.site, terrain=Site.terrain, shifts=np.empty(0, SHIFT))
         calls = [(light, batch) for _, batch in _batches(trees, _TREES_PER_TASK)]
         return tuple(tree for batch in self.runner.at_once("Measuring trees", tasks.measured, calls) for tree in batch)
 
@@ -257,12 +261,12 @@ def _batches(items: Any, size: int) -> list[tuple[str, Any]]:
 def _leads(site: Site, candidates: np.ndarray, trees: Sequence[Tree]) -> np.ndarray:
     """The candidates that stand clear of every tree and are thick enough to count."""
     rules = site.settings.measuring
-    candidates = candidates[candidates[:, stages.SCORE] >= _LEAD_SCORE]
-    candidates = candidates[~(200 * candidates[:, stages.RADIUS] < 0.9 * rules.least_dbh)]
-    level = site.terrain.at(candidates) + rules.breast_height
-    xy = candidates[:, :2] + candidates[:, stages.TILT_X : stages.TILT_Y + 1] * (level - candidates[:, 2])[:, None]
-    is_clear = np.abs(level - candidates[:, 2]) < 2.5
+    candidates = candidates[candidates["score"] >= _LEAD_SCORE]
+    candidates = candidates[~(200 * candidates["radius"] < 0.9 * rules.least_dbh)]
+    level = site.terrain.at(xy_of(candidates)) + rules.breast_height
+    xy = position_at(candidates, level)
+    is_clear = np.abs(level - candidates["z"]) < 2.5
     if trees and len(xy):
         gap, nearest = cKDTree([(tree.x, tree.y) for tree in trees]).query(xy)
         is_clear &= gap > np.nan_to_num([tree.dbh for tree in trees])[nearest] / 2 + 0.25
-    return np.column_stack([xy, level, 2 * candidates[:, stages.RADIUS]])[is_clear].astype(np.float32)
+    return np.column_stack([xy, level, 2 * candidates["radius"]])[is_clear].astype(np.float32)

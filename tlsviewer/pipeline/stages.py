@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tlsviewer.algorithms.fitting.circle import Circle
+from tlsviewer.algorithms.stems.shifts import SHIFT
 from tlsviewer.algorithms.terrain.lowest import Grid, Surface
 from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.model.frame import Box
@@ -19,10 +20,6 @@ from tlsviewer.model.scan import Points
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.tree import Crown, Stem
 from tlsviewer.tiles.store import PointStore
-
-# The columns of a candidate: a circle on a stem (z is a level, not a height), the stem's lean, the detector's
-# score, and the scatter of its points (NaN if unknown). The radius is NaN where the detector gives only a position.
-X, Y, Z, RADIUS, TILT_X, TILT_Y, SCORE, NOISE, CANDIDATE_COLUMNS = range(9)
 
 _FLAT = Terrain(0.0, 0.0, 1.0, np.zeros((1, 1), np.float32), np.zeros((1, 1), bool))
 
@@ -36,7 +33,7 @@ class Site:
     method: "Method"
     terrain: Terrain = _FLAT
     calibration: Calibration = Calibration()
-    shifts: np.ndarray = field(default_factory=lambda: np.empty((0, 6)))  # see `algorithms.stems.shifts`
+    shifts: np.ndarray = field(default_factory=lambda: np.empty(0, SHIFT))  # of the point groups
     positions: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))  # of all candidates
 
 
@@ -46,7 +43,7 @@ class Section:
 
     points: Points
     uvw: np.ndarray  # (n, 3) about the slice's centre; w runs along the axis
-    view: np.ndarray  # (n,) which scan or time window, as any whole numbers
+    view: np.ndarray  # (n,) the number of each point's group; see `point_groups`
 
     @property
     def uv(self) -> np.ndarray:
@@ -60,16 +57,16 @@ class Section:
 
 
 class Findings(NamedTuple):
-    candidates: np.ndarray  # (n, CANDIDATE_COLUMNS)
+    # Rows of `algorithms.detection.candidates.CANDIDATE`, to which a detector may add fields for its own tracer.
+    # A detector with a `combine` step may give that step any rows.
+    candidates: np.ndarray
     evidence: np.ndarray  # (m, 3) of x, y and strength, for `Inventory.evidence`
 
 
 @dataclass(frozen=True)
 class TerrainFilter:
-    tile: Callable[[Site, Box], np.ndarray]  # rows that start with x, y, z, for one tile; it adds its own buffer
-    surface: Callable[
-        [Site, np.ndarray, Grid], Surface
-    ]  # from all tiles' rows; see `algorithms.terrain.lowest.through`
+    tile: Callable[[Site, Box], np.ndarray]  # any rows for `surface`, from one tile; it adds its own buffer
+    surface: Callable[[Site, np.ndarray, Grid], Surface]  # from all tiles' rows; see `terrain.lowest.through`
     reads: tuple[str, ...]
     tile_size: float | None = None  # where it needs its own
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tlsviewer.algorithms.stems.shifts import reconcile, shifts_at
+from tlsviewer.algorithms.stems.shifts import SHIFT, as_named, as_plain, reconcile, shifts_at
 from tlsviewer.algorithms.stems.taper import fit_taper, likely_tip, never_rising
 
 HEIGHT = np.arange(0.3, 15, 0.2)
@@ -44,12 +44,21 @@ def test_pooling():
     assert never_rising(np.array([5.0, 3, 4, 1]), np.array([1.0, 1, 3, 1])) == pytest.approx([5, 3.75, 3.75, 1])
 
 
-def test_the_shifts_of_views_are_told_from_the_places_of_stems():
+def test_the_shifts_of_point_groups_are_told_from_the_places_of_stems():
     rng, true = np.random.default_rng(0), np.array([[0.02, 0], [-0.01, 0.015], [-0.01, -0.015]])
     rows = [
-        (x, 0, view, *(true[view] + own + rng.normal(0, 0.003, 2)), 1)
+        (x, 0, group, *(true[group] + own + rng.normal(0, 0.003, 2)), 1)
         for x, own in zip(np.linspace(-5, 5, 40), rng.normal(0, 0.02, (40, 2)), strict=True)
-        for view in rng.permutation(3)[:2]
+        for group in rng.permutation(3)[:2]
     ]
-    found = shifts_at(reconcile(np.array(rows)), 0, 0, np.arange(3))[:, :2]
+    found = shifts_at(reconcile(np.array(rows, SHIFT)), 0, 0, np.arange(3))
     assert found - found.mean(axis=0) == pytest.approx(true, abs=0.002)
+
+
+@pytest.mark.parametrize("count", [0, 2])
+def test_shifts_are_stored_as_plain_floats_in_a_fixed_order(count):
+    plain = np.arange(6.0 * count).reshape(count, 6)
+    named = as_named(plain)
+    for column, name in enumerate(("x", "y", "group", "dx", "dy", "weight")):
+        assert np.array_equal(named[name], plain[:, column])
+    assert np.array_equal(as_plain(named), plain)

@@ -6,7 +6,7 @@ that has gone farther out or higher up than its stem makes likely.
 
 import numpy as np
 
-from tlsviewer.algorithms.cells import group
+from tlsviewer.algorithms.cells import counting_sort
 from tlsviewer.algorithms.kernel import kernel
 
 NODE = 0.12  # m: fine enough to follow a branch through a neighbour's crown
@@ -64,8 +64,8 @@ def _columns(xyz: np.ndarray, rows: np.ndarray, size: float, margin: int) -> tup
     for n in rows:
         column[n] = (int(np.floor(xyz[n, 0] / size)) - grid[0]) * grid[2] + int(np.floor(xyz[n, 1] / size)) - grid[1]
         level[n] = int(np.floor(xyz[n, 2] / size)) - low[2]
-    by_level = group(level, rows, high[2] - low[2] + 1)[0]
-    order, starts = group(column, by_level, (high[0] - grid[0] + margin + 1) * grid[2])
+    by_level = counting_sort(level, rows, high[2] - low[2] + 1)[0]
+    order, starts = counting_sort(column, by_level, (high[0] - grid[0] + margin + 1) * grid[2])
     return order, starts, level, grid
 
 

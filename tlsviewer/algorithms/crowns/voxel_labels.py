@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tlsviewer.algorithms.cells import VOXEL, group, voxel_key
+from tlsviewer.algorithms.cells import VOXEL, counting_sort, voxel_key
 from tlsviewer.algorithms.kernel import kernel
 
 _MASK, _MIDDLE = 0x1FFFFF, 0x100000  # of each of the three numbers in a `voxel_key`
@@ -34,7 +34,7 @@ def _pack(xyz: np.ndarray, labels: np.ndarray, grid: np.ndarray) -> tuple[np.nda
         if column[n] >= 0 and labels[n] > 0:
             rows[count] = n
             count += 1
-    order, starts = group(column, group(level, rows[:count], _MASK + 1)[0], grid[2] * grid[3])
+    order, starts = counting_sort(column, counting_sort(level, rows[:count], _MASK + 1)[0], grid[2] * grid[3])
     levels, packed = np.empty(count, np.int32), np.empty(count, np.int32)
     for m in range(count):
         levels[m], packed[m] = level[order[m]], labels[order[m]]

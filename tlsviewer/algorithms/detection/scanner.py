@@ -5,6 +5,7 @@ import numpy as np
 from tlsviewer.algorithms.detection.places import cells_of, groups_within, members
 from tlsviewer.algorithms.fitting.plain_circle import fit_least_squares
 
+# Tuned on simulated plots.
 NEAR, FAR = 4.0, 12.0  # m: the rings whose point densities are compared
 LEAST_FALL = 8.0  # of that density; an unthinned scan gives 20 or more, a thinned one under 5
 AGREEMENT = np.radians(8)  # between the way a stem's seen side faces and the way to the scanner
@@ -14,6 +15,10 @@ CELL = 0.05  # m: bark closer than this in plan is one stem's
 STEM_RADII = (0.03, 1.0)  # m
 ROUNDNESS = 0.15  # of the radius: the greatest RMS residual of an arc of bark
 ONE_SIDED = 0.4  # of the radius: how far an arc's mean lies from its centre; 0.64 for a half circle
+_FEWEST_SAMPLED, _FEWEST_ON_ARC = 100, 20  # points
+_GROUND_PERCENTILE, _TRIPOD = 10, 1.5  # of the levels near the scanner, and the instrument's metres above that
+_REFUTING = 2  # the stems overrule the density when so many times as many of them agree with their own answer
+_PAIRS, _LEAST_CROSSING = 500, 0.05  # pairs of lines tried, and the sine of the least angle at which they may cross
 
 
 def estimate_scanner(sample: np.ndarray, band: np.ndarray | None = None) -> np.ndarray | None:
@@ -30,7 +35,7 @@ def estimate_scanner(sample: np.ndarray, band: np.ndarray | None = None) -> np.n
     if by_density is None or by_stems is None:
         return by_stems if by_density is None else by_density
     # The density is the more exact, but a crop whose scanner stands just outside it is densest at its edge.
-    is_refuted = _agree(by_stems, centres, facings).sum() > 2 * _agree(by_density, centres, facings).sum()
+    is_refuted = _agree(by_stems, centres, facings).sum() > _REFUTING * _agree(by_density, centres, facings).sum()
     return by_stems if is_refuted else by_density
 
 
@@ -39,7 +44,7 @@ def scanner_from_density(sample: np.ndarray) -> np.ndarray | None:
 
     Pulses that rise may be lost to the sky, so the second pass keeps only the points below the instrument.
     """
-    if len(sample) < 100:
+    if len(sample) < _FEWEST_SAMPLED:
         return None
     xyz = np.asarray(sample, np.float64)
     position = _geometric_median(xyz[:, :2])
@@ -47,7 +52,7 @@ def scanner_from_density(sample: np.ndarray) -> np.ndarray | None:
     near, far = np.sum(reach < NEAR) / NEAR**2, np.sum((reach >= NEAR) & (reach < FAR)) / (FAR**2 - NEAR**2)
     if not near > LEAST_FALL * far > 0:
         return None
-    instrument = np.percentile(xyz[reach < NEAR, 2], 10) + 1.5  # m: a tripod's height
+    instrument = np.percentile(xyz[reach < NEAR, 2], _GROUND_PERCENTILE) + _TRIPOD
     return _geometric_median(xyz[xyz[:, 2] < instrument, :2])
 
 
@@ -57,8 +62,8 @@ def scanner_from_stems(centres: np.ndarray, facings: np.ndarray) -> np.ndarray |
         return None
     across = np.column_stack([-facings[:, 1], facings[:, 0]])
     offsets = np.sum(across * centres, axis=1)
-    pairs = np.random.default_rng(0).integers(len(centres), size=(500, 2))
-    pairs = pairs[np.abs(np.linalg.det(across[pairs])) > 0.05]
+    pairs = np.random.default_rng(0).integers(len(centres), size=(_PAIRS, 2))
+    pairs = pairs[np.abs(np.linalg.det(across[pairs])) > _LEAST_CROSSING]
     if not len(pairs):
         return None
     crossings = np.linalg.solve(across[pairs], offsets[pairs, None])[..., 0]
@@ -77,7 +82,7 @@ def seen_sides(band: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     cells, cell_of = cells_of(band, CELL)
     found = []
     for rows in members(groups_within(cells, 1.5 * CELL)[cell_of]):
-        circle = fit_least_squares(band[rows]) if len(rows) >= 20 else None
+        circle = fit_least_squares(band[rows]) if len(rows) >= _FEWEST_ON_ARC else None
         if circle is None or not STEM_RADII[0] < circle.radius < STEM_RADII[1]:
             continue
         offsets = (band[rows, :2] - (circle.x, circle.y)) / circle.radius

@@ -2,33 +2,44 @@
 
 import numpy as np
 
-from tlsviewer.algorithms.cells import group
+from tlsviewer.algorithms.cells import counting_sort
 from tlsviewer.algorithms.kernel import kernel
 
+# Tuned on simulated plots.
 FINE, COARSE = 0.05, 0.125  # m: voxels; a neighbourhood is 3 wide and 5 tall
 _LEAST_POINTS = 12  # in a fine neighbourhood; with fewer, the coarse one decides
+_LEAST_COARSE_POINTS = 7
+_LEAST_RISE = 0.35  # the variance in z, over that of points that fill the neighbourhood from bottom to top
 _STEEPEST_NORMAL = 0.5  # sine of 30 degrees
 _THICKEST = 0.2  # the least variance over the greatest; filled foliage has 0.36
 
-# The columns of the result.
-NORMAL_X, NORMAL_Y, NORMAL_Z, THICKNESS, KIND = range(5)
-OTHER, DENSE_BARK, SPARSE_BARK = 0, 1, 2
+OTHER, DENSE_BARK, SPARSE_BARK = 0, 1, 2  # bark is dense if a fine neighbourhood showed it, sparse if a coarse one did
+# The surface on which a point lies.
+SURFACE = np.dtype(
+    [
+        ("normal_x", "<f4"),  # a unit vector, for bark
+        ("normal_y", "<f4"),
+        ("normal_z", "<f4"),
+        ("thickness", "<f4"),  # m: the RMS scatter of the neighbourhood along the normal
+        ("kind", "<i4"),
+    ]
+)
 
 
 def upright(xyz: np.ndarray) -> np.ndarray:
-    """(n, 5) for evenly thinned float32 points (n, 3): the local normal, the RMS thickness along it, and the kind."""
+    """A SURFACE row for each of the evenly thinned float32 points (n, 3)."""
     if not len(xyz):
-        return np.empty((0, 5), np.float32)
-    result = np.zeros((len(xyz), 5), np.float32)
+        return np.empty(0, SURFACE)
+    result = np.zeros(len(xyz), SURFACE)
     open_rows = np.ones(len(xyz), np.bool_)
     _classify(xyz, FINE, _LEAST_POINTS, DENSE_BARK, open_rows, result)
-    _classify(xyz, COARSE, 7, SPARSE_BARK, open_rows, result)
+    _classify(xyz, COARSE, _LEAST_COARSE_POINTS, SPARSE_BARK, open_rows, result)
     return result
 
 
 @kernel
 def _classify(xyz: np.ndarray, size: float, least: int, kind: int, open_rows: np.ndarray, result: np.ndarray) -> None:
-    """Decide the open points whose neighbourhood holds at least `least`, and close those that are settled."""
+    """Judge the points marked in `open_rows` that have at least `least` neighbours, and unmark those now settled."""
     count = len(xyz)
     low, high = np.full(3, 1 << 40), np.full(3, -(1 << 40))
     for n in range(count):
@@ -41,14 +52,16 @@ def _classify(xyz: np.ndarray, size: float, least: int, kind: int, open_rows: np
         i, j = int(np.floor(xyz[n, 0] / size)) - low[0] + 1, int(np.floor(xyz[n, 1] / size)) - low[1] + 1
         column[n], level[n] = i * width + j, int(np.floor(xyz[n, 2] / size)) - low[2]
     columns = (high[0] - low[0] + 3) * width
-    order, starts = group(column, group(level, np.arange(count), high[2] - low[2] + 1)[0], columns)
+    by_level = counting_sort(level, np.arange(count), high[2] - low[2] + 1)[0]
+    order, starts = counting_sort(column, by_level, columns)
 
     # One column at a time: the moments of its 3 x 3 neighbours by level, then sums over five levels.
     points, levels = np.empty((count, 3), np.float32), np.empty(count, np.int32)
     for m in range(count):
         points[m, 0], points[m, 1], points[m, 2] = xyz[order[m], 0], xyz[order[m], 1], xyz[order[m], 2]
         levels[m] = level[order[m]] + 2
-    moments, sums, verdict = np.zeros((high[2] - low[2] + 5, 10)), np.zeros(10), np.zeros(5)
+    moments, sums = np.zeros((high[2] - low[2] + 5, 10)), np.zeros(10)
+    is_bark, thickness, nx, ny, nz = False, 0.0, 0.0, 0.0, 0.0
     wanted = np.full(len(moments), -1)
     for c in range(columns):
         any_open = False
@@ -80,23 +93,27 @@ def _classify(xyz: np.ndarray, size: float, least: int, kind: int, open_rows: np
                     for k in range(last - 2, last + 3):
                         sums[e] += moments[k, e]
                 if sums[0] >= least:
-                    _judge(sums, size, kind, verdict)
+                    is_bark, thickness, nx, ny, nz = _judge(sums, size)
             if sums[0] >= least:
                 # A thin stem fills a fine neighbourhood, and only a coarse one shows it to be a line.
-                open_rows[order[m]] = verdict[KIND] == OTHER and verdict[THICKNESS] > 0
-                for e in range(5):
-                    result[order[m], e] = verdict[e]
+                open_rows[order[m]] = not is_bark and thickness > 0
+                surface = result[order[m]]
+                surface["normal_x"], surface["normal_y"], surface["normal_z"] = nx, ny, nz
+                surface["thickness"], surface["kind"] = thickness, kind if is_bark else OTHER
 
 
 @kernel
-def _judge(sums: np.ndarray, size: float, kind: int, verdict: np.ndarray) -> None:
+def _judge(sums: np.ndarray, size: float) -> tuple[bool, float, float, float, float]:
+    """Whether a neighbourhood is bark, its thickness and its normal, from the sums of 1, x, y, z and their products.
+
+    The thickness is 0 where it is not upright.
+    """
     count = sums[0]
     x, y, z = sums[1] / count, sums[2] / count, sums[3] / count
     xx, xy, xz = sums[4] / count - x * x, sums[5] / count - x * y, sums[6] / count - x * z
     yy, yz, zz = sums[7] / count - y * y, sums[8] / count - y * z, sums[9] / count - z * z
-    verdict[KIND], verdict[THICKNESS] = OTHER, 0.0
-    if zz < 0.35 * (5 * size) ** 2 / 12:  # it does not run through the neighbourhood from bottom to top
-        return
+    if zz < _LEAST_RISE * (5 * size) ** 2 / 12:
+        return False, 0.0, 0.0, 0.0, 0.0
     # The eigenvalues of a symmetric 3 x 3 matrix, in closed form.
     mean = (xx + yy + zz) / 3
     a, b, c = xx - mean, yy - mean, zz - mean
@@ -105,8 +122,7 @@ def _judge(sums: np.ndarray, size: float, kind: int, verdict: np.ndarray) -> Non
     angle = np.arccos(min(max(determinant / (2 * spread**3), -1.0), 1.0)) / 3
     most, least = mean + 2 * spread * np.cos(angle), mean + 2 * spread * np.cos(angle + 2 * np.pi / 3)
     if least > _THICKEST * most:
-        verdict[THICKNESS] = np.sqrt(least)
-        return
+        return False, np.sqrt(least), 0.0, 0.0, 0.0
     a, b, c = xx - least, yy - least, zz - least
     one, other = (
         (xy * c - xz * yz, xz * xz - a * c, a * yz - xy * xz),
@@ -115,5 +131,5 @@ def _judge(sums: np.ndarray, size: float, kind: int, verdict: np.ndarray) -> Non
     nx, ny, nz = one if abs(one[0]) + abs(one[1]) > abs(other[0]) + abs(other[1]) else other
     length = np.sqrt(nx * nx + ny * ny + nz * nz) + 1e-30
     if abs(nz) < _STEEPEST_NORMAL * length:
-        verdict[NORMAL_X], verdict[NORMAL_Y], verdict[NORMAL_Z] = nx / length, ny / length, nz / length
-        verdict[THICKNESS], verdict[KIND] = np.sqrt(max(least, 0.0)), kind
+        return True, np.sqrt(max(least, 0.0)), nx / length, ny / length, nz / length
+    return False, 0.0, 0.0, 0.0, 0.0

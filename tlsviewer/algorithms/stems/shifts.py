@@ -1,53 +1,82 @@
-"""How far each view lies from the others, from many stems at once.
+"""A point group's *shift* is how far it lies from the other groups, as many stems together show.
 
 One stem cannot tell a misregistered scan from its own ovality; the stems around it can.
 """
 
 import numpy as np
 
-X, Y, VIEW, DX, DY, WEIGHT, COLUMNS = range(7)
+from tlsviewer.algorithms.rows import xy_of
+
+# One row for each point group on each stem. Projects store the fields in this order; see `as_plain`.
+SHIFT = np.dtype(
+    [
+        ("x", "<f8"),  # where the stem stands
+        ("y", "<f8"),
+        ("group", "<f8"),  # the group's number
+        ("dx", "<f8"),  # how far from there this group puts it
+        ("dy", "<f8"),
+        ("weight", "<f8"),  # from 0 to 1
+    ]
+)
+
+# All tuned on simulated plots.
 _REACH = 9.0  # m: stems this far away count 60 %. A scan that is turned a little is shifted differently elsewhere.
+_FAR_WEIGHT = 0.02  # what a stem counts for however far away it is
+_PRIOR_WEIGHT = 0.1  # of a shift of nothing, which holds a group that few stems show
+_ROUNDS = 25
+_OUTLIER_MEDIANS, _OUTLIER_FLOOR = 2, 0.001  # median misses, m: a row that misses by this much counts half
+_FIRM_WEIGHT, _FEWEST_FIRM = 0.2, 10  # `disagreement` needs so many rows of more than this weight
+_DISAGREEMENT_QUANTILE = 0.75
+
+
+def as_plain(rows: np.ndarray) -> np.ndarray:
+    """SHIFT rows as the (n, 6) floats that `Inventory.shifts` holds."""
+    return np.column_stack([rows[name] for name in SHIFT.names or ()])
+
+
+def as_named(plain: np.ndarray) -> np.ndarray:
+    """The reverse of `as_plain`."""
+    return np.ascontiguousarray(plain, "<f8").reshape(-1).view(SHIFT)
 
 
 def reconcile(rows: np.ndarray) -> np.ndarray:
-    """Take each stem's own unknown position out of its views' offsets, and weigh down those that disagree.
-
-    `rows` has one row (COLUMNS) for each view of each stem, with weights from 0 to 1.
-    """
+    """Take each stem's own unknown position out of its groups' offsets, and weigh down those that disagree."""
     rows = rows.copy()
     if not len(rows):
         return rows
-    stem = np.unique(rows[:, :2], axis=0, return_inverse=True)[1].ravel()
-    view = np.unique(rows[:, VIEW], return_inverse=True)[1]
-    offset, weight = rows[:, DX : DY + 1], rows[:, WEIGHT]
-    shift, own = np.zeros((view.max() + 1, 2)), np.zeros((stem.max() + 1, 2))
-    for _ in range(25):
-        own = _means(stem, offset - shift[view], weight, 1e-9)
-        shift = _means(view, offset - own[stem], weight, 0.1)
-        miss = np.linalg.norm(offset - own[stem] - shift[view], axis=1)
-        weight = rows[:, WEIGHT] / (1 + (miss / (2 * np.median(miss) + 0.001)) ** 2)
-    rows[:, DX : DY + 1], rows[:, WEIGHT] = offset - own[stem], weight
+    stem = np.unique(xy_of(rows), axis=0, return_inverse=True)[1].ravel()
+    group = np.unique(rows["group"], return_inverse=True)[1]
+    offset, weight = np.column_stack([rows["dx"], rows["dy"]]), rows["weight"]
+    shift, own = np.zeros((group.max() + 1, 2)), np.zeros((stem.max() + 1, 2))
+    for _ in range(_ROUNDS):
+        own = _means(stem, offset - shift[group], weight, 1e-9)
+        shift = _means(group, offset - own[stem], weight, _PRIOR_WEIGHT)
+        miss = np.linalg.norm(offset - own[stem] - shift[group], axis=1)
+        weight = rows["weight"] / (1 + (miss / (_OUTLIER_MEDIANS * np.median(miss) + _OUTLIER_FLOOR)) ** 2)
+    rows["dx"], rows["dy"] = (offset - own[stem]).T
+    rows["weight"] = weight
     return rows
 
 
 def disagreement(rows: np.ndarray) -> float:
-    """About how far apart the views lie, from reconciled rows; 0 where too few stems tell."""
-    firm = rows[rows[:, WEIGHT] > 0.2]
-    return 2 * float(np.quantile(np.hypot(firm[:, DX], firm[:, DY]), 0.75)) if len(firm) >= 10 else 0.0
+    """About how far apart the groups lie, from reconciled rows; 0 where too few stems tell."""
+    firm = rows[rows["weight"] > _FIRM_WEIGHT]
+    if len(firm) < _FEWEST_FIRM:
+        return 0.0
+    return 2 * float(np.quantile(np.hypot(firm["dx"], firm["dy"]), _DISAGREEMENT_QUANTILE))
 
 
-def shifts_at(rows: np.ndarray, x: float, y: float, views: np.ndarray) -> np.ndarray:
-    """(k, 3) for the sorted view numbers `views`: the shift in x and y near a place, and the weight behind it."""
-    which = np.searchsorted(views, rows[:, VIEW]).clip(max=len(views) - 1)
-    is_wanted = views[which] == rows[:, VIEW]
-    rows, which = rows[is_wanted], which[is_wanted]
-    weight = rows[:, WEIGHT] * (np.exp(-0.5 * ((rows[:, X] - x) ** 2 + (rows[:, Y] - y) ** 2) / _REACH**2) + 0.02)
-    total = np.bincount(which, weight, len(views))
-    return np.column_stack(
-        [*(np.bincount(which, weight * rows[:, d], len(views)) / (total + 0.1) for d in (DX, DY)), total]
-    )
+def shifts_at(rows: np.ndarray, x: float, y: float, numbers: np.ndarray) -> np.ndarray:
+    """(k, 2): the shift in x and y near a place, for each of the sorted group `numbers`."""
+    which = np.searchsorted(numbers, rows["group"]).clip(max=len(numbers) - 1)
+    is_wanted = numbers[which] == rows["group"]
+    rows, which = rows.compress(is_wanted), which[is_wanted]
+    nearness = np.exp(-0.5 * ((rows["x"] - x) ** 2 + (rows["y"] - y) ** 2) / _REACH**2)
+    weight = rows["weight"] * (nearness + _FAR_WEIGHT)
+    total = np.bincount(which, weight, len(numbers)) + _PRIOR_WEIGHT
+    return np.column_stack([np.bincount(which, weight * rows[name], len(numbers)) / total for name in ("dx", "dy")])
 
 
-def _means(group: np.ndarray, values: np.ndarray, weight: np.ndarray, shrinking: float) -> np.ndarray:
-    total = np.bincount(group, weight) + shrinking
-    return np.column_stack([np.bincount(group, weight * values[:, d]) / total for d in (0, 1)])
+def _means(key: np.ndarray, values: np.ndarray, weight: np.ndarray, prior_weight: float) -> np.ndarray:
+    total = np.bincount(key, weight) + prior_weight
+    return np.column_stack([np.bincount(key, weight * values[:, d]) / total for d in (0, 1)])

@@ -9,12 +9,27 @@ import numpy as np
 from tlsviewer.algorithms.fitting.cylinder import solve_in_place, substitute
 from tlsviewer.algorithms.kernel import kernel
 
+# All tuned on simulated plots, whose trees share one taper formula. A share is a share of the diameter.
 POWER, POWER_SD = 0.7, 0.13  # a paraboloid has 0.5 and a cone 1
-_SWELL, _SWELL_SD = 0.25, 0.15  # at the ground, as a share of the diameter
-_BROAD_SD, _BROAD_LENGTH = 0.03, 4.0  # share, m
-_LOCAL_SD, _LOCAL_LENGTH = 0.012, 0.7
+_SWELL, _SWELL_SD = 0.25, 0.15  # shares, at the ground
+_SWELL_HEIGHT, _SWELL_HEIGHT_PER_DIAMETER = 0.2, 0.7  # m, m per m: over this the swell fades to 37 %
+_FOOT_SD, _FOOT_HEIGHT = 0.05, 0.7  # share, and m plus the diameter: a second, taller swell that a stem may have
+_BROAD_SD, _BROAD_LENGTH = 0.03, 4.0  # share, m: long departures from the form
+_LOCAL_SD, _LOCAL_LENGTH = 0.012, 0.7  # share, m: short ones
 _SLICE_SD = 0.008  # the least error of one slice, as a share
-_MOST_SLICES = 160
+_MOST_SLICES, _ALL_BELOW = 160, 3  # of more slices than this only some are used, but all below this many metres
+_ROUNDS = 4  # of reweighting
+_OUTLIER_SDS = 2  # a slice that misses by this much has its variance doubled
+
+# For `likely_tip`.
+_SWELL_ENDS, _SWELL_ENDS_PER_DIAMETER = 1.0, 2  # m, m per m: lower slices are left out
+_INDEPENDENT = 0.25  # neighbouring slices err together, so each counts for this much of an independent one
+_TIP_SLICE_SD, _TIP_SLICE_SHARE = 0.004, 0.02  # m, share: added to each slice's error
+# Twigs and needles thicken the highest slices, which would push the tip up. So on a stem of over `_TALL` metres
+# the weights fade over the last `_FADING` metres, down to `_FADED`.
+_TALL, _FADING, _FADED = 6, 2, 0.02
+_TIPS_TRIED = np.geomspace(0.3, 60, 70)  # m above a level just under the last slice
+_LEAST_TIP_SD = 0.04  # share of the height
 
 
 def fit_taper(
@@ -25,7 +40,7 @@ def fit_taper(
     `tip` is the height at which the stem, if unbroken, comes to nothing.
     """
     every = -(-len(height) // _MOST_SLICES)
-    used = (np.arange(len(height)) % every == 0) | (height < 3)
+    used = (np.arange(len(height)) % every == 0) | (height < _ALL_BELOW)
     typical = float(np.median(diameter[: max(len(diameter) // 3, 1)]))
     relative = np.sqrt((sd / diameter) ** 2 + _SLICE_SD**2)
     wanted = np.concatenate([at, height])
@@ -39,27 +54,29 @@ def fit_taper(
 def _regress(
     height: np.ndarray, value: np.ndarray, sd: np.ndarray, tip: float, typical: float, at: np.ndarray, with_sd: int
 ) -> tuple[np.ndarray, np.ndarray]:
+    """The logarithm of the diameter at the heights `at`, and its SD at the first `with_sd` of them."""
     count = len(height)
     total = count + len(at)
     h, form, swell, foot = np.empty(total), np.empty(total), np.empty(total), np.empty(total)
     for n in range(total):
         h[n] = height[n] if n < count else at[n - count]
         form[n] = np.log(max(1 - h[n] / tip, 0.01))
-        swell[n] = np.exp(-max(h[n], 0.0) / (0.2 + 0.7 * typical))
-        foot[n] = np.exp(-max(h[n], 0.0) / (0.7 + typical))
+        swell[n] = np.exp(-max(h[n], 0.0) / (_SWELL_HEIGHT + _SWELL_HEIGHT_PER_DIAMETER * typical))
+        foot[n] = np.exp(-max(h[n], 0.0) / (_FOOT_HEIGHT + typical))
     smooth, local = np.empty((total, count)), np.empty((total, count))
     for i in range(total):
         for j in range(count):
             apart = abs(h[i] - h[j])
             smooth[i, j] = 1 + POWER_SD**2 * form[i] * form[j] + _SWELL_SD**2 * swell[i] * swell[j]
-            smooth[i, j] += 0.05**2 * foot[i] * foot[j] + _BROAD_SD**2 / (1 + (apart / _BROAD_LENGTH) ** 2) ** 2
+            smooth[i, j] += _FOOT_SD**2 * foot[i] * foot[j] + _BROAD_SD**2 / (1 + (apart / _BROAD_LENGTH) ** 2) ** 2
             local[i, j] = _LOCAL_SD**2 / (1 + (apart / _LOCAL_LENGTH) ** 2) ** 2
 
-    # Student's t, by reweighting. The first rounds allow no local departure, so a run of bad slices cannot hide.
+    # Outliers are weighed down round by round, much as Student's t would. Only the last round allows short
+    # departures, or the curve would bend to a run of bad slices and they would not stand out.
     factor, weights, variance = np.empty((count, count)), np.empty(count), sd * sd
     level = np.log(typical)
-    for attempt in range(4):
-        is_last = attempt == 3
+    for attempt in range(_ROUNDS):
+        is_last = attempt == _ROUNDS - 1
         for i in range(count):
             weights[i] = value[i] - level - POWER * form[i] - _SWELL * swell[i]
             for j in range(i + 1):
@@ -68,7 +85,7 @@ def _regress(
         solve_in_place(factor, weights, count)
         for i in range(0 if is_last else count):
             miss = weights[i] * (variance[i] + _LOCAL_SD**2)
-            variance[i] = sd[i] ** 2 * (1 + (miss * miss / (sd[i] ** 2 + _LOCAL_SD**2) / 4) ** 2)
+            variance[i] = sd[i] ** 2 * (1 + (miss * miss / (sd[i] ** 2 + _LOCAL_SD**2) / _OUTLIER_SDS**2) ** 2)
 
     curve, spread, column = np.empty(len(at)), np.empty(with_sd), np.empty(count)
     for k in range(len(at)):
@@ -79,7 +96,7 @@ def _regress(
             curve[k] += column[j] * weights[j]
         if k < with_sd:
             substitute(factor, column, count)
-            left = 1 + (POWER_SD * form[i]) ** 2 + (_SWELL_SD * swell[i]) ** 2 + (0.05 * foot[i]) ** 2
+            left = 1 + (POWER_SD * form[i]) ** 2 + (_SWELL_SD * swell[i]) ** 2 + (_FOOT_SD * foot[i]) ** 2
             left += _BROAD_SD**2 + _LOCAL_SD**2
             for j in range(count):
                 left -= column[j] * (smooth[i, j] + local[i, j])
@@ -89,7 +106,11 @@ def _regress(
 
 @kernel
 def never_rising(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The nearest non-increasing sequence, by pooling adjacent violators."""
+    """The nearest non-increasing sequence, by pooling adjacent violators.
+
+    SciPy's `isotonic_regression` gives the same. But for 100 values it took 80 µs against 3 µs, and importing it
+    would add 0.2 s to the first edit.
+    """
     mean, weight, size, pools = values.copy(), weights.copy(), np.ones(len(values), np.int64), 0
     for n in range(len(values)):
         mean[pools], weight[pools], size[pools] = values[n], weights[n], 1
@@ -109,19 +130,19 @@ def never_rising(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def likely_tip(height: np.ndarray, diameter: np.ndarray, sd: np.ndarray) -> tuple[float, float]:
     """Where the slices alone say that the stem ends, and the SD of that height's logarithm."""
-    above_swell = height > min(1.0 + 2 * np.median(diameter), height[-1] - 1)
+    above_swell = height > min(_SWELL_ENDS + _SWELL_ENDS_PER_DIAMETER * np.median(diameter), height[-1] - 1)
     height, value = height[above_swell], np.log(diameter[above_swell])
-    # Neighbouring slices err together, so there are about a quarter as many as there seem to be.
-    # The thinnest ones are thickened by twigs and needles, and would push the tip up.
-    weight = 0.25 / (((sd**2 + 0.004**2) / diameter**2)[above_swell] + 0.02**2)
-    weight *= np.clip((height[-1] - height) / 2, 0.02, 1) if height[-1] > 6 else 1.0
-    tips = max(height[-1] - 0.5, 1.0) + np.geomspace(0.3, 60, 70)
+    weight = _INDEPENDENT / (((sd**2 + _TIP_SLICE_SD**2) / diameter**2)[above_swell] + _TIP_SLICE_SHARE**2)
+    weight *= np.clip((height[-1] - height) / _FADING, _FADED, 1) if height[-1] > _TALL else 1.0
+    tips = max(height[-1] - 0.5, 1.0) + _TIPS_TRIED
     form = np.log(np.maximum(1 - height / tips[:, None], 0.02))
     form -= (form @ weight / weight.sum())[:, None]
     miss = value - value @ weight / weight.sum() - POWER * form
     firmness = form**2 @ weight + 1 / POWER_SD**2
     misfit = miss**2 @ weight - ((miss * form) @ weight) ** 2 / firmness
-    misfit = misfit / max(misfit.min() / (0.25 * len(height)), 1.0) + np.log(firmness)
+    misfit = misfit / max(misfit.min() / (_INDEPENDENT * len(height)), 1.0) + np.log(firmness)
     chance = np.exp(-0.5 * (misfit - misfit.min())) * np.gradient(np.log(tips))
     mean = np.average(np.log(tips), weights=chance)
-    return float(np.exp(mean)), float(np.sqrt(np.average((np.log(tips) - mean) ** 2, weights=chance) + 0.04**2))
+    return float(np.exp(mean)), float(
+        np.sqrt(np.average((np.log(tips) - mean) ** 2, weights=chance) + _LEAST_TIP_SD**2)
+    )

@@ -12,13 +12,43 @@ from scipy import ndimage
 from tlsviewer.algorithms.kernel import kernel
 from tlsviewer.algorithms.terrain.raster import Terrain
 
+# Tuned on simulated plots, unless a comment says otherwise.
 STEEPEST = 1.4  # rise over run, 54 degrees: what rises faster from a lower point is not ground
 ROUGHEST = 0.45  # the same once the broad slope is taken out
+_STEEPEST_FEET = 0.7  # the same between the feet of stems, where no ground confirms the slope
+_ABOVE_STEEP, _ABOVE_ROUGH = 0.3, 0.12  # m by which a point may stand above those slopes, and above the rough ones
+_SEEN_WITHIN = 1.5  # m of a ground point: elsewhere the terrain is marked as not seen
+
+# A point is no stray if its cell touches one that is level with it, or has enough such cells within reach.
+_SUPPORT_REACH, _SUPPORTING_CELLS = 1.0, 4  # m, cells
+_SUPPORT_RISE, _SUPPORT_SLOPE = 0.08, 0.5  # m, and rise over run: what counts as level
+_PIT_DEPTH, _PIT_QUANTILE = 1.5, 0.03  # a point this many metres under the trend, and twice this quantile, is a pit
+
+# Whether the cloud has ground.
+_SMOOTH_BEND, _SMOOTH_BEND_PER_METRE = 0.06, 0.1  # m, m per m: the second difference of cells that lie in line
+_GROUND_SHARE = 0.04  # of occupied cells: with fewer in smooth patches, the ground has been removed,
+_SPARSE_SHARE, _SPARSE_SQUARES = 0.3, 12  # unless this share and number of square metres hold some
+
+# The broad lie of the land. A point counts half when it stands a round's allowance above the surface.
 _TREND_CELL = 2.0  # m
 _TREND_REACH = 6.0  # m, as a standard deviation
+_TREND_ALLOWANCES = (4.0, 2.0, 1.0, 0.7, 0.5, 0.5)  # m
+_TREND_BELOW = 4  # times the allowance, for a point below the surface
+_LEVELLING = 0.3  # m²: keeps a plane level in a direction in which the points do not spread
+
+# The fine surface.
 _SCALES = (3.0, 1.5, 0.8, 0.45, 0.2)  # m: the smoothing of each round
-_GROUND_SHARE = 0.04  # of occupied cells: with fewer in smooth patches, the ground has been removed
-_STEEPEST_FEET = 0.7  # the same between the feet of stems, where there is no ground to bear the slope out
+_ALLOWANCE, _ALLOWANCE_PER_SCALE = 0.025, 0.09  # m, m per m: about how far ground departs from a surface that smooth
+_BELOW = 5  # times the allowance, for a point below the surface
+_GROUND_WEIGHT = 0.2  # a point that ends with more weight is ground
+_LEAST_BLUR = 0.6  # cells
+_FADING = 0.002  # of the greatest weight: where there is less, a correction fades out
+
+# Without ground.
+_FOOT_REACH = 1.0  # m: a foot is the lowest point this far around
+_FEET_ALLOWANCES = (4.0, 2.0, 1.0, 1.0)  # m, for the plane through the feet,
+_FEET_QUANTILE = 0.2  # above this quantile of their heights
+_FEET_LEVELLING = 4.0  # m², as `_LEVELLING`
 
 
 class Grid(NamedTuple):
@@ -66,7 +96,7 @@ def smooth_share(lowest: np.ndarray, grid: Grid) -> float:
     z = _raster(lowest, lowest[:, 2], grid)
     best = 0.0
     for step in (1, 3):  # the wider step is for sparse ground
-        middle, allowed = z[step:-step, step:-step], 0.06 + 0.1 * step * grid.cell
+        middle, allowed = z[step:-step, step:-step], _SMOOTH_BEND + _SMOOTH_BEND_PER_METRE * step * grid.cell
         along_x = np.abs(z[2 * step :, step:-step] + z[: -2 * step, step:-step] - 2 * middle) < allowed
         along_y = np.abs(z[step:-step, 2 * step :] + z[step:-step, : -2 * step] - 2 * middle) < allowed
         best = max(best, np.count_nonzero(along_x & along_y) / max(len(lowest), 1))
@@ -78,38 +108,40 @@ def settle(lowest: np.ndarray, grid: Grid) -> Surface:
     lowest = lowest.astype(np.float64)
     supported = _supported(_raster(lowest, lowest[:, 2], grid), grid.cell)[grid.nodes(lowest)]
     points = lowest[supported] if supported.any() else lowest
-    points = points[_above_cones(points, points[:, 2], grid, STEEPEST) < 0.3]
+    points = points[_above_cones(points, points[:, 2], grid, STEEPEST) < _ABOVE_STEEP]
     has_ground = smooth_share(points, grid) * len(points) > _GROUND_SHARE * len(lowest)
     if not has_ground:  # too sparse to look smooth, but there is some in most square metres
-        low = points[_above_cones(points, points[:, 2], grid, ROUGHEST / 3) < 0.12]
+        low = points[_above_cones(points, points[:, 2], grid, ROUGHEST / 3) < _ABOVE_ROUGH]
         metres = _coarser(grid, max(round(1 / grid.cell), 1))
         held, any_held = (np.isfinite(_raster(xyz, xyz[:, 2], metres)) for xyz in (low, lowest))
-        has_ground = bool(held.sum() > max(0.3 * ndimage.maximum_filter(any_held, 3).sum(), 12))
+        has_ground = bool(held.sum() > max(_SPARSE_SHARE * ndimage.maximum_filter(any_held, 3).sum(), _SPARSE_SQUARES))
     if not has_ground:
         return _on_feet(points, grid)
     z = _trend(points, grid)
     height = points[:, 2] - _at(z, points, grid)
-    kept = height > min(-1.5, np.quantile(height, 0.03) * 2)  # a pit of mirrored points would pull down all around it
+    # Reflections, as in a puddle, put points under the ground. They would pull down the surface all around them.
+    kept = height > min(-_PIT_DEPTH, np.quantile(height, _PIT_QUANTILE) * 2)
     points, height = points[kept], height[kept]
-    z, weight = _refine(z, points, _above_cones(points, height, grid, ROUGHEST) < 0.12, grid)
-    ground = points[weight > 0.2]
+    z, weight = _refine(z, points, _above_cones(points, height, grid, ROUGHEST) < _ABOVE_ROUGH, grid)
+    ground = points[weight > _GROUND_WEIGHT]
     return Surface(grid.terrain(z, _near(ground, grid)), ground, True)
 
 
 def _on_feet(points: np.ndarray, grid: Grid) -> Surface:
-    """Without ground, the surface goes through the feet of the stems: the hollows of the lowest points."""
-    reach = 2 * round(1.0 / grid.cell) + 1
+    """Without ground, the surface goes through the feet of the stems: the local minima of the lowest points."""
+    reach = 2 * round(_FOOT_REACH / grid.cell) + 1
     around = ndimage.minimum_filter(np.nan_to_num(_raster(points, points[:, 2], grid), nan=np.inf), reach)
     feet = points[points[:, 2] <= around[grid.nodes(points)]]
-    feet = feet[_above_cones(feet, feet[:, 2], grid, _STEEPEST_FEET) < 0.3]
-    if len(feet) > 3:  # the tips of low branches are hollows too, but they stand above the plane of the rest
+    feet = feet[_above_cones(feet, feet[:, 2], grid, _STEEPEST_FEET) < _ABOVE_STEEP]
+    if len(feet) > 3:  # the tips of low branches are minima too, but they stand above the plane of the rest
         slope = np.zeros(2)
-        for allowed in (4.0, 2.0, 1.0, 1.0):
+        for allowed in _FEET_ALLOWANCES:
             height = feet[:, 2] - feet[:, :2] @ slope
-            root = 1 / np.sqrt(1 + (np.maximum(height - np.quantile(height, 0.2), 0) / allowed) ** 4)
+            root = 1 / np.sqrt(1 + (np.maximum(height - np.quantile(height, _FEET_QUANTILE), 0) / allowed) ** 4)
             design = np.column_stack([feet[:, :2] - feet[:, :2].mean(axis=0), np.ones(len(feet))]) * root[:, None]
-            slope = np.linalg.solve(design.T @ design + np.diag([4.0, 4.0, 0.0]), design.T @ (feet[:, 2] * root))[:2]
-        feet = feet[_above_cones(feet, feet[:, 2] - feet[:, :2] @ slope, grid, ROUGHEST / 2) < 0.3]
+            normal = design.T @ design + np.diag([_FEET_LEVELLING, _FEET_LEVELLING, 0.0])
+            slope = np.linalg.solve(normal, design.T @ (feet[:, 2] * root))[:2]
+        feet = feet[_above_cones(feet, feet[:, 2] - feet[:, :2] @ slope, grid, ROUGHEST / 2) < _ABOVE_STEEP]
     return Surface(through(feet, grid), feet, False)
 
 
@@ -129,8 +161,8 @@ def _refine(z: np.ndarray, points: np.ndarray, trusted: np.ndarray, grid: Grid) 
         for _ in range(3):
             z += _spread(points, points[:, 2] - _at(z, points, grid), weight, grid, scale)
             height = points[:, 2] - _at(z, points, grid)
-            allowed = 0.025 + 0.09 * scale  # about how far real ground departs from a surface this smooth
-            weight = 1 / (1 + (height / np.where(height > 0, allowed, 5 * allowed)) ** 4)
+            allowed = _ALLOWANCE + _ALLOWANCE_PER_SCALE * scale
+            weight = 1 / (1 + (height / np.where(height > 0, allowed, _BELOW * allowed)) ** 4)
             weight[~trusted & (height > allowed)] = 0
     return z, weight
 
@@ -139,8 +171,9 @@ def _spread(points: np.ndarray, values: np.ndarray, weight: np.ndarray, grid: Gr
     """A weighted local mean that fades to 0 far from any point. Wide ones are worked out on a coarser grid."""
     factor = max(int(scale / grid.cell / 2), 1)
     coarse = _coarser(grid, factor)
-    sums = [_blurred(points, terms, coarse, max(scale / coarse.cell, 0.6)) for terms in (weight * values, weight)]
-    return _finer(sums[0] / (sums[1] + 0.002 * sums[1].max() + 1e-12), grid, factor)
+    sigma = max(scale / coarse.cell, _LEAST_BLUR)
+    sums = [_blurred(points, terms, coarse, sigma) for terms in (weight * values, weight)]
+    return _finer(sums[0] / (sums[1] + _FADING * sums[1].max() + 1e-12), grid, factor)
 
 
 def _trend(points: np.ndarray, grid: Grid) -> np.ndarray:
@@ -153,10 +186,10 @@ def _trend(points: np.ndarray, grid: Grid) -> np.ndarray:
         height = points[:, 2] - _at(z, points, coarse)
         low = points[_lowest_rows(np.ravel_multi_index(coarse.nodes(points), coarse.shape), height)]
         weight = np.ones(len(low))
-        for allowed in (4.0, 2.0, 1.0, 0.7, 0.5, 0.5):
+        for allowed in _TREND_ALLOWANCES:
             z += _planes(low, low[:, 2] - _at(z, low, coarse), weight, coarse, reach, x, y)
             height = low[:, 2] - _at(z, low, coarse)
-            weight = 1 / (1 + (height / np.where(height > 0, allowed, 4 * allowed)) ** 4) + 1e-9
+            weight = 1 / (1 + (height / np.where(height > 0, allowed, _TREND_BELOW * allowed)) ** 4) + 1e-9
     return _finer(z, grid, factor)
 
 
@@ -169,8 +202,7 @@ def _planes(
         _blurred(points, weight * term, grid, reach / grid.cell) / np.maximum(total, 1e-300)
         for term in (px, py, z, px * px, px * py, py * py, px * z, py * z)
     )
-    level = 0.3  # m²: keeps the plane level in a direction in which the points do not spread
-    xx, xy, yy, xz, yz = xx - mx * mx + level, xy - mx * my, yy - my * my + level, xz - mx * mz, yz - my * mz
+    xx, xy, yy, xz, yz = xx - mx * mx + _LEVELLING, xy - mx * my, yy - my * my + _LEVELLING, xz - mx * mz, yz - my * mz
     plane = mz + ((yy * xz - xy * yz) * (x - mx) + (xx * yz - xy * xz) * (y - my)) / (xx * yy - xy * xy)
     nearest = ndimage.distance_transform_edt(total <= 1e-6 * total.max(), return_distances=False, return_indices=True)
     return plane[tuple(nearest)]
@@ -206,7 +238,8 @@ def _raster(points: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray:
 
 
 def _near(points: np.ndarray, grid: Grid) -> np.ndarray:
-    return ndimage.maximum_filter(np.isfinite(_raster(points, points[:, 2], grid)), 2 * round(1.5 / grid.cell) + 1)
+    width = 2 * round(_SEEN_WITHIN / grid.cell) + 1
+    return ndimage.maximum_filter(np.isfinite(_raster(points, points[:, 2], grid)), width)
 
 
 def _above_cones(points: np.ndarray, z: np.ndarray, grid: Grid, slope: float) -> np.ndarray:
@@ -232,10 +265,10 @@ def _erode(z: np.ndarray, rise: float) -> np.ndarray:
 def _supported(z: np.ndarray, cell: float) -> np.ndarray:
     """False for a stray point: one that lies well below nearly all the cells around it.
 
-    The foot of a stem without ground does too, but it fills cells that touch.
+    In a cloud without ground the foot of a stem does too, but it is kept because it fills cells that touch.
     """
     rows, columns = z.shape
-    reach = max(int(1.0 / cell), 2)
+    reach = max(int(_SUPPORT_REACH / cell), 2)
     supported = np.zeros(z.shape, np.bool_)
     for i in range(rows):
         for j in range(columns):
@@ -245,8 +278,8 @@ def _supported(z: np.ndarray, cell: float) -> np.ndarray:
             for a in range(max(i - reach, 0), min(i + reach + 1, rows)):
                 for b in range(max(j - reach, 0), min(j + reach + 1, columns)):
                     steps = max(abs(a - i), abs(b - j))
-                    if steps and abs(z[a, b] - z[i, j]) < 0.08 + 0.5 * cell * steps:
+                    if steps and abs(z[a, b] - z[i, j]) < _SUPPORT_RISE + _SUPPORT_SLOPE * cell * steps:
                         level += 1
                         touching += steps == 1
-            supported[i, j] = level >= 4 or touching >= 1
+            supported[i, j] = level >= _SUPPORTING_CELLS or touching >= 1
     return supported

@@ -4,25 +4,49 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from tlsviewer.algorithms.fitting import cylinder
 from tlsviewer.algorithms.fitting.circle import RIM_SECTORS, Circle, rim_evidence
+from tlsviewer.algorithms.fitting.cylinder import ALL_PARAMS, FIXED, GROUP, Param, fit_cylinder, rim_band
 from tlsviewer.algorithms.fitting.ellipse import fit_ellipse
+from tlsviewer.algorithms.fitting.hollow_circle import hollow_circle
+from tlsviewer.algorithms.fitting.likeness import likeness, weigh
 from tlsviewer.algorithms.fitting.tape import fit_tape
 from tlsviewer.algorithms.stems import slicing
+from tlsviewer.algorithms.stems.axis import pose_of
 from tlsviewer.algorithms.stems.sections import moved_centre
 from tlsviewer.model.frame import Box
 from tlsviewer.model.scan import Points
 from tlsviewer.model.slices import Reason, Status, centres, new_slices, plane_axes
-from tlsviewer.pipeline.point_groups import numbered, views_of
+from tlsviewer.pipeline.point_groups import groups_of, numbered
 from tlsviewer.pipeline.stages import Fitter, Section, Site, generator_at
 
-LEAST_POINTS = 8
+# All tuned on simulated plots. A share is a share of the radius.
+LEAST_POINTS = 8  # on the rim of an accepted slice
 _MOST_POINTS = 3000  # for one fit
+_REACH, _REACH_SHARE, _BLIND_REACH = 0.1, 1.25, 0.45  # m, share, and m where the radius is unknown
+
+# The SD of any fitter's diameter: a share, plus rim bands over the root of the points, and more for a short arc.
+_SD_SHARE, _SD_BANDS = 0.01, 0.8
+_SHORTEST_ARC, _ARC_POWER = 0.1, 1.5  # the SD is divided by the seen part of the rim, at least this, to this power
+
+# The default fit on one slice alone.
+_FEWEST_FITTED, _FEWEST_ON_RIM = 5, 4  # points
+_THINNEST_SHARE, _THICKEST_SHARE, _THICKEST_ROOM = 0.3, 2.5, 0.05  # shares, m: the radii tried about the expected one
+_ANY_RADIUS = (0.012, 1.5)  # m: those tried where none is expected
+_GUESS_BAND, _GUESS_BAND_PER_NOISE = 0.004, 2  # m, multiple
+_TRIES, _LEAST_GUESS_SCORE = 400, 3
+_CENTRE_SD, _CENTRE_SD_SHARE = 0.02, 0.2  # m, share
+_GROUP_SD = 0.004  # m: how far a point group may lie from its shift
+_FIRST_BAND = 2  # rim bands
+_LEAST_MERIT = 0.05  # added to the likeness, so that of two poor fits the one with more points wins
+
+# The points that an ellipse or a tape gets.
+_BARK_SHARE = 0.1  # beyond the rim band
+_ROUND_ENOUGH, _LEAST_FLUTED = 0.6, 0.15  # with this part of the points that near, or under this radius in m, only they
 
 
 def reach_for(radius: float) -> float:
     """How far from the centre the points of a stem of about this radius are looked for."""
-    return 1.25 * radius + 0.1 if np.isfinite(radius) else 0.45
+    return _REACH_SHARE * radius + _REACH if np.isfinite(radius) else _BLIND_REACH
 
 
 def points_about(site: Site, slice_: np.ndarray, thickness: float, reach: float, columns: Iterable[str]) -> Points:
@@ -36,7 +60,7 @@ def section_of(site: Site, points: Points, slice_: np.ndarray, thickness: float,
     """Those of the points, which need their `scan` and `time`, that lie in a disc across the axis of the slice."""
     uvw = (points.xyz - centres(slice_)) @ plane_axes(slice_).T
     rows = np.flatnonzero((np.abs(uvw[:, 2]) <= thickness / 2) & (uvw[:, 0] ** 2 + uvw[:, 1] ** 2 <= reach**2))
-    return Section(points[rows], uvw[rows], views_of(site, points[rows]))
+    return Section(points[rows], uvw[rows], groups_of(site, points[rows]))
 
 
 def fitted(site: Site, fitter: Fitter, slice_: np.ndarray, section: Section, radius: float) -> np.ndarray:
@@ -57,67 +81,70 @@ def judged(site: Site, slice_: np.ndarray, section: Section, circle: Circle | No
     if circle is None or not np.isfinite(circle[:3]).all() or circle.radius <= 0:
         result["reason"] = Reason.FEW_POINTS if len(section) < LEAST_POINTS else Reason.POOR_FIT
         return result
-    pose = np.array([slice_[name] for name in ("x", "y", "z", "tilt_x", "tilt_y")], np.float64)
     x, y, radius = map(float, circle[:3])
     uv = section.uv - (x, y)
     if circle.outline is not None:  # the evidence is for the outline: stretch the points until it is a circle
         result["outline"] = circle.outline / radius
         turn = np.arctan2(uv[:, 1], uv[:, 0]) / (2 * np.pi) * RIM_SECTORS
         uv *= radius / np.interp(turn, np.arange(RIM_SECTORS), circle.outline, period=RIM_SECTORS)[:, None]
-    band = cylinder.rim_band(radius, site.calibration.noise)
+    band = rim_band(radius, site.calibration.noise)
     count, residual, seen, inside = rim_evidence(uv, 0.0, 0.0, radius, band)
-    result["x"], result["y"] = moved_centre(pose, x, y)
+    result["x"], result["y"] = moved_centre(pose_of(slice_), x, y)
     result["diameter"], result["points"], result["residual"] = 2 * radius, count, residual
     result["rim_seen"], result["inside"] = seen, inside
-    arc = max(int(seen).bit_count() / RIM_SECTORS, 0.1)
-    result["sd"] = (0.01 * radius + 0.8 * band / np.sqrt(max(count, 1))) / arc**1.5
+    arc = max(int(seen).bit_count() / RIM_SECTORS, _SHORTEST_ARC)
+    result["sd"] = (_SD_SHARE * radius + _SD_BANDS * band / np.sqrt(max(count, 1))) / arc**_ARC_POWER
     result["status"], result["reason"] = Status.ACCEPTED, Reason.NONE
     return result
 
 
 def fit_default(site: Site, section: Section, radius: float, rng: np.random.Generator) -> Circle | None:
-    """The default fit on one slice alone: the best consensus circle, refined with a centre for each view."""
+    """The default fit on one slice alone: the best hollow circle, refined with a centre for each point group."""
     found = _refined(site, section, radius, rng)
     if not found:
         return None
-    x, y, radius = found[0][:3]
-    return Circle(x, y, slicing.bark_radius(radius, site.calibration.noise))
+    circle = found[0]
+    return Circle(circle.x, circle.y, slicing.bark_radius(circle.radius, site.calibration.noise))
 
 
-def _refined(
-    site: Site, section: Section, radius: float, rng: np.random.Generator
-) -> tuple[np.ndarray, Section] | None:
-    """The shape, and the section with its views brought together."""
-    if len(section) < 5:
+def _refined(site: Site, section: Section, radius: float, rng: np.random.Generator) -> tuple[Circle, Section] | None:
+    """The fitted circle, and the section with each point group's offset taken out."""
+    if len(section) < _FEWEST_FITTED:
         return None
     noise = site.calibration.noise
-    _, view, shifts = numbered(site, section.view, *section.points.xyz[0, :2])
-    uvw = section.uvw - np.pad(shifts[view, :2], ((0, 0), (0, 1)))
-    low, high = (0.3 * radius, 2.5 * radius + 0.05) if np.isfinite(radius) else (0.012, 1.5)
-    x, y, found, score = cylinder.consensus_circle(uvw, 0.004 + 2 * noise, low, high, 400, int(rng.integers(1 << 40)))
-    # One slice may show a twig more clearly than the stem, so the expected circle has its chance too.
-    starts = [(x, y, found)] * bool(score >= 3) + [(0.0, 0.0, radius)] * bool(np.isfinite(radius))
-    fits = [_fit_from(start, uvw, view, len(shifts), noise) for start in starts]
-    merit, shape, views = max(fits, key=lambda fit: fit[0], default=(0.0, uvw, uvw))
+    _, group, shifts = numbered(site, section.view, *section.points.xyz[0, :2])
+    uvw = section.uvw - np.pad(shifts[group], ((0, 0), (0, 1)))
+    low, high = _ANY_RADIUS
+    if np.isfinite(radius):
+        low, high = _THINNEST_SHARE * radius, _THICKEST_SHARE * radius + _THICKEST_ROOM
+    band = _GUESS_BAND + _GUESS_BAND_PER_NOISE * noise
+    guess = hollow_circle(uvw, band, low, high, _TRIES, int(rng.integers(1 << 40)))
+    # One slice may show a twig more clearly than the stem, so the expected circle is tried too.
+    starts = [Circle(guess.x, guess.y, guess.radius)] if guess.score >= _LEAST_GUESS_SCORE else []
+    if np.isfinite(radius):
+        starts.append(Circle(0.0, 0.0, radius))
+    fits = [_fit_from(start, uvw, group, len(shifts), noise) for start in starts]
+    merit, shape, groups = max(fits, key=lambda fit: fit[0], default=(0.0, uvw, uvw))
     if merit <= 0:
         return None
-    uvw[:, :2] -= views[view, :2]
-    return shape, Section(section.points, uvw, section.view)
+    uvw[:, 0] -= groups["dx"][group]
+    uvw[:, 1] -= groups["dy"][group]
+    return Circle(shape[Param.X], shape[Param.Y], shape[Param.RADIUS]), Section(section.points, uvw, section.view)
 
 
 def _fit_from(
-    start: tuple[float, float, float], uvw: np.ndarray, view: np.ndarray, view_count: int, noise: float
+    start: Circle, uvw: np.ndarray, group: np.ndarray, group_count: int, noise: float
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """How well the result is borne out, the shape, and the views."""
-    shape, prior_sd = np.zeros(cylinder.SIZE), np.zeros(cylinder.SIZE)
-    shape[:3] = start
-    slicing.oval_priors(start[2], 0.02 + 0.2 * start[2], prior_sd)
-    views = np.zeros((view_count, cylinder.VIEW_COLUMNS))
-    views[:, cylinder.PRIOR_SD] = 0.004 if view_count > 1 else 1e-6
-    cylinder.fit_cylinder(uvw, view, shape, prior_sd, views, noise, 2 * cylinder.rim_band(start[2], noise))
-    evidence = cylinder.weigh(uvw, view, shape, views, noise, float(np.abs(uvw[:, 2]).max()) + 1e-3)
-    on_rim = evidence[cylinder.ON_RIM]
-    return float(on_rim >= 4) * np.sqrt(on_rim) * (0.05 + cylinder.likeness(evidence)), shape, views
+    """How well the points support the fit, its shape, and its GROUP rows."""
+    shape, prior_sd = np.zeros(ALL_PARAMS), np.zeros(ALL_PARAMS)
+    shape[Param.X], shape[Param.Y], shape[Param.RADIUS] = start.x, start.y, start.radius
+    slicing.oval_priors(start.radius, _CENTRE_SD + _CENTRE_SD_SHARE * start.radius, prior_sd)
+    groups = np.zeros(group_count, GROUP)
+    groups["prior_sd"] = _GROUP_SD if group_count > 1 else FIXED
+    fit_cylinder(uvw, group, shape, prior_sd, groups, noise, _FIRST_BAND * rim_band(start.radius, noise))
+    evidence = weigh(uvw, group, shape, groups, noise, float(np.abs(uvw[:, 2]).max()) + 1e-3)
+    merit = np.sqrt(evidence.on_rim) * (_LEAST_MERIT + likeness(evidence))
+    return merit if evidence.on_rim >= _FEWEST_ON_RIM else 0.0, shape, groups
 
 
 def _bark(site: Site, section: Section, radius: float, rng: np.random.Generator) -> np.ndarray:
@@ -125,11 +152,11 @@ def _bark(site: Site, section: Section, radius: float, rng: np.random.Generator)
     found = _refined(site, section, radius, rng)
     if not found:
         return section.uv
-    shape, uv = found[0], found[1].uv
-    off_rim = np.abs(np.hypot(*(uv - shape[:2]).T) - shape[2])
-    near = off_rim < cylinder.rim_band(shape[2], site.calibration.noise) + 0.1 * shape[2]
+    circle, uv = found[0], found[1].uv
+    off_rim = np.abs(np.hypot(*(uv - (circle.x, circle.y)).T) - circle.radius)
+    near = off_rim < rim_band(circle.radius, site.calibration.noise) + _BARK_SHARE * circle.radius
     # Where many points lie far from any circle, the stem is fluted or buttressed, and they are all its own.
-    return uv[near] if near.mean() > 0.6 or shape[2] < 0.15 else uv
+    return uv[near] if near.mean() > _ROUND_ENOUGH or circle.radius < _LEAST_FLUTED else uv
 
 
 def fit_as_ellipse(site: Site, section: Section, radius: float, rng: np.random.Generator) -> Circle | None:

@@ -12,34 +12,57 @@ from tlsviewer.pipeline.stages import Site
 
 PATCH = 20.0  # m. Which point stands for a voxel on an edge would otherwise vary with the tile size.
 GROUND_CLASS, NOISE_CLASSES = 2, (7, 18)  # ASPRS
-_LEVEL = 0.06  # m: ground, or the cut ends of stems, this level over a plot was made so by normalising
-_SLICE = 0.6, 6.0  # m: a cloud no deeper and no wider is a cross-section, however flat it looks
-_SAMPLE = 200_000
+_SAMPLE = 200_000  # points
+# The lowest point of a cell: of all its points, or of those that the file classes as ground.
+_LOWEST = np.dtype([("xyz", "<f4", 3), ("is_classed", "?")])
+
+# Tuned on simulated plots, unless a comment says otherwise.
+# When the file's ground class is used in place of the ground that was found.
+_LEAST_CLASSED_SHARE, _FEWEST_CLASSED = 0.4, 20  # of the found ground's cells, and cells
+_CLASS_STRAY = 0.5  # m: a classed point this far from the surface through the others is left out
+_BENEATH, _MOST_BENEATH = 0.12, 0.02  # m under the class's surface, and the share of the found ground that may be
+_LEAST_COVERED = 0.95  # of the found ground
+
+# A cross-section of one stem, chosen on real scans: it is small, and its points leave much of a raster over it empty.
+_SECTION_DEPTH, _SECTION_WIDTH = 0.6, 6.0  # m
+_SECTION_CELLS, _SECTION_FILL = 16, 0.7  # along each side, and the greatest share that hold points
+
+# A cloud that was cut off. The quantiles of its heights are its floor, a level near the top, and its ceiling.
+_HEIGHT_QUANTILES = (0.002, 0.978, 0.998)
+_LOW_CEILING, _ABRUPT_TOP = 5, 0.06  # m, and the share of its depth between the last two quantiles
+_BREAST_ROOM = 0.1  # m: a band without ground that ends lower than this above breast height is centred on it
+
+# Normalised heights.
+_LEVEL, _LEVEL_QUANTILE = 0.03, 0.9  # m: ground, or the cut ends of stems, this level was made so by normalising
+_CUT_ENDS = (-0.1, 2.5)  # m: the heights at which such ends may lie
+_LONE_DEPTH, _LONE_END, _LONE_BREAST, _LONE_ROOM = 4, 0.2, 1.35, 0.05  # m: see `_is_normalised`
 
 
 def lowest_in(site: Site, box: Box) -> np.ndarray:
-    """Rows of x, y, z and a flag: the lowest point of each cell (0), and the lowest of the ground class (1)."""
+    """The lowest point of each cell, and the lowest of the ground class, as `_LOWEST` rows."""
     points, cell = site.store.voxels(box, ("classification",)), site.settings.ground.cell
     kinds = [points.xyz]
     if points.classification is not None and site.settings.ground.use_class:
         is_noise = np.isin(points.classification, NOISE_CLASSES)
         kinds = [points.xyz[~is_noise], points.xyz[points.classification == GROUND_CLASS]]
     lowest = [lowest_points(xyz, cell) for xyz in kinds]
-    return np.concatenate(
-        [np.column_stack([xyz, np.full(len(xyz), flag, np.float32)]) for flag, xyz in enumerate(lowest)]
-    )
+    rows = np.zeros(sum(map(len, lowest)), _LOWEST)
+    rows["xyz"] = np.concatenate(lowest)
+    rows["is_classed"][len(lowest[0]) :] = True
+    return rows
 
 
 def surface(site: Site, rows: np.ndarray, grid: Grid) -> Surface:
-    lowest, classed = (lowest_points(rows[rows[:, 3] == flag, :3], grid.cell) for flag in (0, 1))
+    lowest = lowest_points(rows["xyz"][~rows["is_classed"]], grid.cell)
+    classed = lowest_points(rows["xyz"][rows["is_classed"]], grid.cell)
     own = settle(lowest, grid)
-    if len(classed) > max(0.4 * len(own.ground), 20):
-        # The class is sound if it covers the ground that was found, and little of that ground lies beneath it.
+    if len(classed) > max(_LEAST_CLASSED_SHARE * len(own.ground), _FEWEST_CLASSED):
+        # The class is trusted if it covers the ground that was found, and little of that ground lies beneath it.
         given = settle(classed, grid)
-        terrain = through(classed[np.abs(classed[:, 2] - given.terrain.at(classed)) < 0.5], grid)
-        beneath = own.ground[:, 2] < terrain.at(own.ground) - 0.12
+        terrain = through(classed[np.abs(classed[:, 2] - given.terrain.at(classed)) < _CLASS_STRAY], grid)
+        beneath = own.ground[:, 2] < terrain.at(own.ground) - _BENEATH
         covered = terrain.seen[grid.nodes(own.ground)]
-        if beneath.mean() < 0.02 and covered.mean() > 0.95:
+        if beneath.mean() < _MOST_BENEATH and covered.mean() > _LEAST_COVERED:
             return Surface(terrain, classed, True)
     return own
 
@@ -47,10 +70,10 @@ def surface(site: Site, rows: np.ndarray, grid: Grid) -> Surface:
 def is_section(site: Site) -> bool:
     """Whether the cloud is one cross-section of a stem, and not a patch of ground."""
     size = np.ptp(site.store.bounds, axis=0)
-    if size[2] > _SLICE[0] or size[:2].max() > _SLICE[1]:
+    if size[2] > _SECTION_DEPTH or size[:2].max() > _SECTION_WIDTH:
         return False
     xy = site.store.overview(()).xyz[:_SAMPLE, :2]
-    return bool(np.mean(np.histogram2d(xy[:, 0], xy[:, 1], bins=16)[0] > 0) < 0.7)
+    return bool(np.mean(np.histogram2d(xy[:, 0], xy[:, 1], bins=_SECTION_CELLS)[0] > 0) < _SECTION_FILL)
 
 
 def interpret(site: Site, found: Surface | None, grid: Grid) -> tuple[Terrain, Calibration, list[str]]:
@@ -70,12 +93,12 @@ def interpret(site: Site, found: Surface | None, grid: Grid) -> tuple[Terrain, C
         if found:
             notes.append("The heights are already normalised, so z is taken as the height above the ground.")
             found = None
-    floor, high, ceiling = np.quantile(sample[:, 2] - terrain.at(sample), (0.002, 0.978, 0.998)).tolist()
+    floor, high, ceiling = np.quantile(sample[:, 2] - terrain.at(sample), _HEIGHT_QUANTILES).tolist()
     # A canopy thins out towards its top. A cloud that was cut off is as full just under the cut as anywhere.
-    is_cut = ceiling < 5 or ceiling - high < 0.06 * (ceiling - floor)
+    is_cut = ceiling < _LOW_CEILING or ceiling - high < _ABRUPT_TOP * (ceiling - floor)
 
     breast_height = site.settings.measuring.breast_height
-    if found and not found.has_ground and ceiling < breast_height + 0.1:
+    if found and not found.has_ground and ceiling < breast_height + _BREAST_ROOM:
         lift = breast_height - (floor + ceiling) / 2
         terrain, floor, ceiling = replace(terrain, z=terrain.z - np.float32(lift)), floor + lift, ceiling + lift
         notes[-1] = "The cloud is a thin band without ground, so its middle is taken as breast height."
@@ -87,8 +110,8 @@ def _is_normalised(found: Surface, zero: float, depth: float) -> bool:
     if not len(z):
         return False
     if found.has_ground:
-        return bool(np.quantile(np.abs(z), 0.9) < _LEVEL / 2)
+        return bool(np.quantile(np.abs(z), _LEVEL_QUANTILE) < _LEVEL)
     level = np.median(z)
-    if len(z) < 3:  # one stem is level with itself: only a band that holds breast height tells
-        return bool(depth < 4 and 0.2 < level < 1.35 < level + depth + 0.05)
-    return bool(-0.1 < level < 2.5 and np.median(np.abs(z - level)) < _LEVEL / 2)
+    if len(z) < 3:  # too few feet to judge how level they are, so the cloud must be a band that holds breast height
+        return bool(depth < _LONE_DEPTH and _LONE_END < level < _LONE_BREAST < level + depth + _LONE_ROOM)
+    return bool(_CUT_ENDS[0] < level < _CUT_ENDS[1] and np.median(np.abs(z - level)) < _LEVEL)

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from tlsviewer.algorithms.fitting import cylinder
+from tlsviewer.algorithms.fitting.cylinder import FIXED
 from tlsviewer.algorithms.fitting.tape import fit_tape
-from tlsviewer.algorithms.stems import sections, slicing, tracking
+from tlsviewer.algorithms.rows import Row, position_at, tilt_of, xy_of, xyz_of
+from tlsviewer.algorithms.stems.axis import Pose, smooth_axis
+from tlsviewer.algorithms.stems.motion import Motion, bend, motion_of
+from tlsviewer.algorithms.stems.slicing import MOTION_PRIOR, measure_slices
 from tlsviewer.algorithms.stems.taper import fit_taper, likely_tip
-from tlsviewer.algorithms.stems.tracking import RADIUS, Z, smooth_axis
 from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.model.frame import Box
 from tlsviewer.model.slices import Reason, Status, centres, new_slices, rim_share, steady_rim
 from tlsviewer.model.stem_geometry import axis_at, breast_height_of, radius_at
 from tlsviewer.model.tree import Stem
-from tlsviewer.pipeline import stages
 from tlsviewer.pipeline.default import detector
 from tlsviewer.pipeline.default.fitter import (
     LEAST_POINTS,
@@ -23,35 +24,76 @@ from tlsviewer.pipeline.default.fitter import (
     reach_for,
     section_of,
 )
-from tlsviewer.pipeline.default.tracker import Corridor, Track, follow, reconsidered, start_of
-from tlsviewer.pipeline.point_groups import with_views
+from tlsviewer.pipeline.default.tracker import KNOWN_OFFSET, LEAST_SWAY, Corridor, Track, follow, reconsidered, start_of
+from tlsviewer.pipeline.point_groups import with_groups
 from tlsviewer.pipeline.stages import Site
 
-LEAST_LENGTH = 1.1  # m of sure stem, for a tree
+# Tuned on simulated plots, unless a comment says otherwise. A share is a share of the radius.
+# What makes a track a tree.
+LEAST_LENGTH = 1.1  # m of `Track.length`
+_WORTH_RECONSIDERING = 0.5 * LEAST_LENGTH
+_HIGH_START, _LENGTH_PER_METRE = 2, 0.4  # for each metre that a track starts above this height, it needs this part more
+_LENGTH_PER_DEPTH = 0.3  # but it needs no more than this part of the depth of a cloud that is only a band
+_FILLED, _FILLED_LENGTH = 2.5, 1.6  # radius over noise, and the factor on the length; chosen on real hand-held scans
+_LOW_NODES, _LOW_QUANTILE = 4, 0.75  # the diameter is this quantile of the lowest nodes',
+_LEAST_DBH_PART, _THINNEST = 0.6, 3.0  # and must reach this part of the least DBH, or so many centimetres
 _ABOVE_BREAST = 0.2  # m: what is seen no higher is a stump, a rock or a shrub
-_OFFSET_SD = 0.002  # m: how far a view may stray in one slice
+_BELOW_CEILING = 0.6  # m: in a cloud that is cut off, it is enough to come this near the cut
+
+# Finding a stem near a place.
+_POSITION_REACH = 0.6  # m from a candidate without a radius to the bark
+_SEARCH_ROOM = 1.0  # m beyond the reach, so that whole rings are seen
+_NEAR_ENOUGH = 0.1  # m added to every distance, so that among near candidates the score decides
+
+# Where slices lie.
+LOWEST_SLICE = 0.09  # m above the ground
+ABOVE_LAST_NODE = 0.2  # m
+UNKNOWN_RADIUS = 0.1  # m, for the base of a stem without any circle
+_PATH_OVERHANG, _SLICES_PER_PATH_NODE = 0.5, 3  # m beyond the slices, for the corridor of their points
+_MARGIN, _MARGIN_PER_NOISE = 0.14, 3  # m, multiple: of that corridor
+_NOISE_RANGE = (0.7, 2)  # a stem's own noise, in multiples of the cloud's
+_OTHER_REACH, _OTHER_REACH_SHARE = 0.15, 1.4  # m, share: the corridor for a fitter other than the default,
+_OTHER_DEPTH, _OTHER_DEPTH_SHARE = 0.35, 0.5  # and how far above and below a slice its points are looked for
+
+# The point groups' motion on one stem.
+_OFFSET_SD = 0.002  # m: how far a group may stray in one slice,
+_SD_PER_SHIFT, _SD_PER_OFFSET = 0.1, 0.3  # plus these parts of the groups' mean shift and of its own offset
+_OVAL_OFFSET, _OVAL_SWAY = 0.012, 0.02  # m: an offset or a sway this small may be ovality, and counts half
+
+# When a slice is rejected.
+_FEWEST_FOR_A_CIRCLE = 5  # points on the rim
+_LEAST_ARC, _MOST_INSIDE, _LEAST_LIKENESS = 0.2, 0.3, 0.08  # see `fitting.likeness`
+_OFF_AXIS, _OFF_AXIS_SHARE = 0.02, 0.4  # m, share
+_OTHER_OFF_AXIS, _OTHER_OFF_AXIS_SHARE = 0.03, 0.6  # the same for another fitter
 _LEAST_STEADY_RIM = 0.18  # an arc of under 65 degrees tells nothing of the diameter
-_SHORT_ARC = 0.3
-_STRETCH = 7  # slices
-_LOST = 1.5  # m without an accepted slice at the end of a track: it had left the stem
-_THINNEST = 3.0  # cm
-_MISS = 3.5  # standard deviations off the taper
+_STRETCH, _WELL_SEEN, _ABOVE_SWELL = 7, 0.6, 0.6  # so many slices, with this part of the rim, from this many metres up
+_THICKER, _THICKER_FACTOR = 0.008, 1.15  # m, multiple: the most that a diameter above such a stretch may be
+_MISS, _FEWEST_FOR_A_TAPER = 3.5, 5  # SDs off the taper, and the slices needed to tell
+_LOST, _KEPT_BEYOND = 1.5, 0.3  # m without an accepted slice at a track's end: it had left the stem, and is cut back
+
+# What widens a slice's SD.
+_SD_PER_CLUTTER, _SD_PER_INSIDE = 2, 4
+_SHORT_ARC, _SHORT_ARC_POWER = 0.3, 3  # of the rim: under this the SD grows with this power
+
+# A cloud that is one cross-section.
+_ON_RIM, _ON_RIM_SHARE, _EXPLAINED = 0.02, 0.1, 0.6  # m, share: stems explain it with this part of its points that near
+_TAPE_SD = 0.25  # of the diameter: so large that the tree is flagged
 
 
-def trace(site: Site, candidate: np.ndarray) -> Stem | None:
-    if not np.isfinite(candidate[stages.RADIUS]):
-        near = candidates_near(site, candidate[stages.X], candidate[stages.Y], 0.6)
+def trace(site: Site, candidate: Row) -> Stem | None:
+    if not np.isfinite(candidate["radius"]):
+        near = candidates_near(site, candidate["x"], candidate["y"], _POSITION_REACH)
         if not len(near):
             return None
         candidate = near[0]
     found = follow(site, start_of(candidate))
-    if found.length > 0.5 * LEAST_LENGTH:
+    if found.length > _WORTH_RECONSIDERING:
         found = reconsidered(site, found)
     return stem_along(site, found) if _is_a_tree(site, found) else None
 
 
 def lone_section(site: Site, stems: list[Stem]) -> list[Stem]:
-    """A cloud that is one cross-section, and that these stems do not explain, gets a tape round it and a doubt."""
+    """For a cloud that is one cross-section: these stems if they explain it, or else one doubtful stem by tape."""
     low, high = site.store.bounds
     slice_ = new_slices(1)[0]
     slice_["x"], slice_["y"], slice_["z"] = (low + high) / 2
@@ -60,41 +102,42 @@ def lone_section(site: Site, stems: list[Stem]) -> list[Stem]:
     on_a_rim = np.zeros(len(points), bool)
     for stem in stems:
         radius = float(radius_at(stem, slice_["z"]))
-        on_a_rim |= np.abs(np.hypot(*(points.xyz[:, :2] - axis_at(stem, slice_["z"])).T) - radius) < 0.02 + 0.1 * radius
-    if on_a_rim.mean() > 0.6:
+        off_rim = np.abs(np.hypot(*(points.xyz[:, :2] - axis_at(stem, slice_["z"])).T) - radius)
+        on_a_rim |= off_rim < _ON_RIM + _ON_RIM_SHARE * radius
+    if on_a_rim.mean() > _EXPLAINED:
         return stems
     section = section_of(site, points, slice_, slice_["thickness"], reach)
     slice_ = judged(site, slice_, section, fit_tape(section.uv), "tape")
     if slice_["status"] != Status.ACCEPTED:
         return []
-    slice_["sd"] = 0.25 * slice_["diameter"]
+    slice_["sd"] = _TAPE_SD * slice_["diameter"]
     slices = np.array(slice_).reshape(1)
     return [Stem(slices, *stem_base_of(site.terrain, slices))]
 
 
 def candidates_near(site: Site, x: float, y: float, reach: float, z: float | None = None) -> np.ndarray:
     """The default detector's candidates whose bark passes within `reach` of a place, likeliest first."""
-    found = detector.rings_in(site, Box.around(x, y, reach + 1.0))
+    found = detector.rings_in(site, Box.around(x, y, reach + _SEARCH_ROOM))
     candidates = detector.link(site, found).candidates
     level = site.terrain.under(x, y) + site.settings.measuring.breast_height if z is None else z
-    centre = candidates[:, :2] + candidates[:, stages.TILT_X : stages.TILT_Y + 1] * (level - candidates[:, 2:3])
-    gap = np.maximum(np.hypot(*(centre - (x, y)).T) - candidates[:, stages.RADIUS], 0)
-    order = np.argsort((gap + 0.1) / np.sqrt(candidates[:, stages.SCORE]))
+    gap = np.maximum(np.hypot(*(position_at(candidates, level) - (x, y)).T) - candidates["radius"], 0)
+    order = np.argsort((gap + _NEAR_ENOUGH) / np.sqrt(candidates["score"]))
     return candidates[order[gap[order] <= reach]]
 
 
 def _is_a_tree(site: Site, found: Track) -> bool:
-    nodes, cloud = found.nodes, site.calibration
+    nodes, cloud, rules = found.nodes, site.calibration, site.settings.measuring
     if not len(nodes):
         return False
-    base = stem_base(site.terrain, nodes[0, :3], nodes[0, 3:5], nodes[0, RADIUS])[0]
-    lowest, highest = nodes[0, Z] - base - cloud.floor, nodes[-1, Z] - base
-    # A stem that was seen only high up may be a limb, so it has more to prove.
-    needed = min(LEAST_LENGTH * (1 + 0.4 * max(lowest - 2, 0)), 0.3 * cloud.depth)
-    if np.median(nodes[:, RADIUS]) < 2.5 * cloud.noise:  # a filled disc: a twig would look the same
-        needed *= 1.6
-    thick_enough = 200 * np.quantile(nodes[:4, RADIUS], 0.75) >= min(0.6 * site.settings.measuring.least_dbh, _THINNEST)
-    tall_enough = highest >= np.fmin(site.settings.measuring.breast_height + _ABOVE_BREAST, cloud.ceiling - 0.6)
+    base = stem_base(site.terrain, xyz_of(nodes[0]), tilt_of(nodes[0]), nodes[0]["radius"])[0]
+    lowest, highest = nodes[0]["z"] - base - cloud.floor, nodes[-1]["z"] - base
+    # A stem that was seen only high up may be a limb, so more of it must be seen.
+    needed = min(LEAST_LENGTH * (1 + _LENGTH_PER_METRE * max(lowest - _HIGH_START, 0)), _LENGTH_PER_DEPTH * cloud.depth)
+    if np.median(nodes["radius"]) < _FILLED * cloud.noise:  # noise fills so thin a ring, and a twig looks the same
+        needed *= _FILLED_LENGTH
+    diameter_cm = 200 * np.quantile(nodes["radius"][:_LOW_NODES], _LOW_QUANTILE)
+    thick_enough = diameter_cm >= min(_LEAST_DBH_PART * rules.least_dbh, _THINNEST)
+    tall_enough = highest >= np.fmin(rules.breast_height + _ABOVE_BREAST, cloud.ceiling - _BELOW_CEILING)
     return bool(found.length >= needed / site.settings.detection.sensitivity and thick_enough and tall_enough)
 
 
@@ -112,113 +155,116 @@ def stem_base(terrain: Terrain, centre: np.ndarray, tilt: np.ndarray, radius: fl
 def stem_base_of(terrain: Terrain, slices: np.ndarray) -> tuple[float, float]:
     """`stem_base` for slices of any tracer."""
     radii = slices["diameter"][slices["status"] == Status.ACCEPTED] / 2
-    tilt = np.array([slices[0]["tilt_x"], slices[0]["tilt_y"]], np.float64)
-    return stem_base(terrain, centres(slices[0]), tilt, float(radii[0]) if len(radii) else 0.1)
+    tilt = tilt_of(slices[0]).astype(np.float64)
+    return stem_base(terrain, centres(slices[0]), tilt, float(radii[0]) if len(radii) else UNKNOWN_RADIUS)
 
 
 def stem_along(site: Site, found: Track) -> Stem:
+    """The stem that a track gives, with slices at even steps from breast height."""
     nodes = found.nodes
-    foot = smooth_axis(nodes, np.array([site.terrain.under(*nodes[0, :2])]))[0]
-    base, uphill = stem_base(site.terrain, foot[:3], foot[3:5], foot[RADIUS])
+    foot = smooth_axis(nodes, np.array([site.terrain.under(*xy_of(nodes[0]))]))[0]
+    base, uphill = stem_base(site.terrain, xyz_of(foot), tilt_of(foot), foot["radius"])
     breast, step = breast_height_of(site.settings, uphill), site.settings.stems.slice_step
-    lowest = min(max(site.calibration.floor, 0.09 + uphill), breast)
-    highest = np.fmin(nodes[-1, Z] + 0.2 - base, site.calibration.ceiling)
+    lowest = min(max(site.calibration.floor, LOWEST_SLICE + uphill), breast)
+    highest = np.fmin(nodes[-1]["z"] + ABOVE_LAST_NODE - base, site.calibration.ceiling)
     below, above = int((breast - lowest) / step), max(int((highest - breast) / step), 0)
     slices = slices_at(site, found, base + breast + step * np.arange(-below, above + 1), base)
     steady = steady_rim(slices)
     _reject(slices, steady < _LEAST_STEADY_RIM, Reason.LITTLE_OF_THE_RIM_SEEN)
-    # On so short an arc the fit mostly repeats the tracker's guess, and every slice repeats the same one.
-    slices["sd"] *= np.maximum(_SHORT_ARC / np.maximum(steady, _LEAST_STEADY_RIM), 1) ** 3
+    # On a short arc the fit mostly repeats the tracker's guess, so the slices agree more than they should.
+    slices["sd"] *= np.maximum(_SHORT_ARC / np.maximum(steady, _LEAST_STEADY_RIM), 1) ** _SHORT_ARC_POWER
     _reject(slices, _thicker_than_below(slices, base), Reason.OFF_THE_TAPER)
     slices = off_taper_rejected(slices, base)
     last = slices["z"][slices["status"] == Status.ACCEPTED].max(initial=base + breast)
     if slices["z"][-1] > last + _LOST and (slices["status"] == Status.ACCEPTED).any():
-        slices = slices[slices["z"] < last + 0.3]
+        slices = slices[slices["z"] < last + _KEPT_BEYOND]
     return Stem(slices, base, uphill)
 
 
 def _thicker_than_below(slices: np.ndarray, base: float) -> np.ndarray:
     """Slices far thicker than a well-seen stretch lower down: foliage, which would lift a non-increasing curve."""
-    sound = slices[(slices["status"] == Status.ACCEPTED) & (rim_share(slices) > 0.6) & (slices["z"] > base + 0.6)]
+    is_well_seen = (slices["status"] == Status.ACCEPTED) & (rim_share(slices) > _WELL_SEEN)
+    sound = slices[is_well_seen & (slices["z"] > base + _ABOVE_SWELL)]
     if len(sound) < _STRETCH:
         return np.zeros(len(slices), bool)
     stretches = np.median(np.lib.stride_tricks.sliding_window_view(sound["diameter"], _STRETCH), axis=1)
     thinnest = np.append(np.inf, np.minimum.accumulate(stretches))
-    return slices["diameter"] > 1.15 * thinnest[np.searchsorted(sound["z"][_STRETCH - 1 :], slices["z"])] + 0.008
+    below = thinnest[np.searchsorted(sound["z"][_STRETCH - 1 :], slices["z"])]
+    return slices["diameter"] > _THICKER_FACTOR * below + _THICKER
 
 
 def slices_at(site: Site, found: Track, levels: np.ndarray, base: float) -> np.ndarray:
     """Slices across the tracked axis, fitted by the method's fitter."""
-    axis = smooth_axis(found.nodes, levels)
+    axis, cloud = smooth_axis(found.nodes, levels), site.calibration
     slices = new_slices(len(axis))
-    for column, name in enumerate(("x", "y", "z", "tilt_x", "tilt_y")):
-        slices[name] = axis[:, column]
-    noise = float(np.clip(np.median(found.nodes[:, tracking.NOISE]), *np.multiply((0.7, 2), site.calibration.noise)))
-    motion = {view: _motion(sums, site.calibration.sway) for view, sums in found.sums.items()}
-    path = smooth_axis(found.nodes, np.linspace(levels[0] - 0.5, levels[-1] + 0.5, len(levels) // 3 + 3))
-    swing = max(abs(values[2]) + abs(values[3]) for values in motion.values()) if motion else 0.0
-    margin = 0.14 + 3 * noise + swing * np.array([sections.bend(z - base) for z in path[:, Z]])
+    for name in Pose._fields:
+        slices[name] = axis[name]
+    noise = float(np.clip(np.median(found.nodes["noise"]), *np.multiply(_NOISE_RANGE, cloud.noise)))
+    motions = {number: _motion(sums, cloud.sway) for number, sums in found.sums.items()}
+    ends = levels[0] - _PATH_OVERHANG, levels[-1] + _PATH_OVERHANG
+    path = smooth_axis(found.nodes, np.linspace(*ends, len(levels) // _SLICES_PER_PATH_NODE + 3))
+    swing = max((abs(motion.sway_x) + abs(motion.sway_y) for motion in motions.values()), default=0.0)
+    margin = _MARGIN + _MARGIN_PER_NOISE * noise + swing * np.array([bend(z - base) for z in path["z"]])
     corridor = Corridor.about(site, path, margin, found.nodes[0])
-
-    is_alone = len(corridor.views) == 1
-    own = np.array([motion.get(view, (0.0,) * 4) for view in corridor.views.tolist()])
-    slack = np.full(len(own), 1e-6 if is_alone else _OFFSET_SD + 0.1 * np.abs(corridor.shifts[:, :2]).mean())
-    table = np.column_stack([own, slack + 0.3 * np.abs(own[:, :2]).sum(axis=1)])
-    rows = slicing.measure_slices(
-        corridor.xyz, corridor.view, axis, table, base, noise, site.settings.stems.least_thickness
-    )
-    slices["thickness"] = rows[:, slicing.THICKNESS]
+    priors, thinnest = _motion_priors(corridor, motions), site.settings.stems.least_thickness
+    fits = measure_slices(corridor.xyz, corridor.group, axis, priors, base, noise, thinnest)
+    slices["thickness"] = fits["thickness"]
     if site.method.fitter.fit is fit_default:
-        _fill(slices, rows, site.method.fitter.name)
+        _fill(slices, fits, site.method.fitter.name)
         return slices
 
-    site, columns = with_views(site)
-    points = site.store.along(path[:, :3], 1.4 * path[:, RADIUS] + 0.15, {"intensity", *columns})
+    site, columns = with_groups(site)
+    radii = _OTHER_REACH_SHARE * path["radius"] + _OTHER_REACH
+    points = site.store.along(xyz_of(path), radii, {"intensity", *columns})
     points = points[np.argsort(points.xyz[:, 2], kind="stable")]
-    edges = np.searchsorted(points.xyz[:, 2], levels[:, None] + np.outer(0.35 + 0.5 * axis[:, RADIUS], (-1, 1)))
-    for k, (slice_, radius) in enumerate(zip(slices, axis[:, RADIUS], strict=True)):
+    depth = _OTHER_DEPTH + _OTHER_DEPTH_SHARE * axis["radius"]
+    edges = np.searchsorted(points.xyz[:, 2], levels[:, None] + np.outer(depth, (-1, 1)))
+    for k, (slice_, radius) in enumerate(zip(slices, axis["radius"], strict=True)):
         section = section_of(site, points[slice(*edges[k])], slice_, slice_["thickness"], reach_for(radius))
         slices[k] = fitted(site, site.method.fitter, slice_, section, radius)
-    off_axis = np.hypot(slices["x"] - axis[:, 0], slices["y"] - axis[:, 1]) > 0.03 + 0.6 * axis[:, RADIUS]
-    _reject(slices, off_axis, Reason.OFF_THE_AXIS)
+    off_axis = np.hypot(slices["x"] - axis["x"], slices["y"] - axis["y"])
+    _reject(slices, off_axis > _OTHER_OFF_AXIS + _OTHER_OFF_AXIS_SHARE * axis["radius"], Reason.OFF_THE_AXIS)
     _reject(slices, slices["points"] < LEAST_POINTS, Reason.FEW_POINTS)
     return slices
 
 
-def _motion(sums: np.ndarray, sway: float) -> tuple[float, ...]:
-    """A view's offset and sway on this stem, less what ovality alone would make of them."""
-    ax, ay, sx, sy, *_ = sections.view_motion(sums, 0.006, max(sway, 0.01))
-    offset = 1 / (1 + (0.012 / (np.hypot(ax, ay) + 1e-9)) ** 4)
-    swing = 1 / (1 + (0.02 / (max(np.hypot(sx, sy), sway) + 1e-9)) ** 2)
-    return ax * offset, ay * offset, sx * swing, sy * swing
+def _motion(sums: Row, sway: float) -> Motion:
+    """A point group's offset and sway on this stem. Small ones are shrunk, since an oval stem would give them too."""
+    own = motion_of(sums, KNOWN_OFFSET, max(sway, LEAST_SWAY))
+    offset = 1 / (1 + (_OVAL_OFFSET / (np.hypot(own.dx, own.dy) + 1e-9)) ** 4)
+    swing = 1 / (1 + (_OVAL_SWAY / (max(np.hypot(own.sway_x, own.sway_y), sway) + 1e-9)) ** 2)
+    return own._replace(dx=own.dx * offset, dy=own.dy * offset, sway_x=own.sway_x * swing, sway_y=own.sway_y * swing)
 
 
-def _fill(slices: np.ndarray, rows: np.ndarray, fitter: str) -> None:
-    evidence, radius = rows[:, slicing.EVIDENCE :], rows[:, slicing.RADIUS]
-    has_circle = evidence[:, cylinder.ON_RIM] >= 5
-    likeness = rows[:, slicing.LIKENESS]
-    values = {
-        "x": rows[:, slicing.X],
-        "y": rows[:, slicing.Y],
-        "diameter": 2 * radius,
-        "sd": 2
-        * rows[:, slicing.RADIUS_SD]
-        * (1 + 2 * evidence[:, cylinder.CLUTTER] + 4 * evidence[:, cylinder.INSIDE]),
-        "points": evidence[:, cylinder.ON_RIM],
-        "residual": evidence[:, cylinder.RESIDUAL],
-        "rim_seen": rows[:, slicing.SEEN],
-        "inside": evidence[:, cylinder.INSIDE] / (1 + evidence[:, cylinder.INSIDE]),
-        "disagreement": rows[:, slicing.DISAGREEMENT],
+def _motion_priors(corridor: Corridor, motions: dict[int, Motion]) -> np.ndarray:
+    """A MOTION_PRIOR row for each group in the corridor. One that the track never met is taken to stand still."""
+    priors = np.zeros(len(corridor.numbers), MOTION_PRIOR)
+    for row, number in enumerate(corridor.numbers.tolist()):
+        if motion := motions.get(number):
+            priors[row] = motion.dx, motion.dy, motion.sway_x, motion.sway_y, 0.0
+    slack = FIXED if len(priors) == 1 else _OFFSET_SD + _SD_PER_SHIFT * np.abs(corridor.shifts).mean()
+    priors["sd"] = slack + _SD_PER_OFFSET * (np.abs(priors["dx"]) + np.abs(priors["dy"]))
+    return priors
+
+
+def _fill(slices: np.ndarray, fits: np.ndarray, fitter: str) -> None:
+    """Copy the SLICE_FIT rows into the slices, and reject the poor ones."""
+    has_circle = fits["on_rim"] >= _FEWEST_FOR_A_CIRCLE
+    values = {name: fits[name] for name in ("x", "y", "residual", "rim_seen", "disagreement")} | {
+        "diameter": 2 * fits["radius"],
+        "sd": 2 * fits["radius_sd"] * (1 + _SD_PER_CLUTTER * fits["clutter"] + _SD_PER_INSIDE * fits["inside"]),
+        "points": fits["on_rim"],
+        "inside": fits["inside"] / (1 + fits["inside"]),
     }
     for name, column in values.items():
         slices[name][has_circle] = column[has_circle]
     slices["fitter"] = fitter
     slices["status"][has_circle], slices["reason"][has_circle] = Status.ACCEPTED, Reason.NONE
-    _reject(slices, evidence[:, cylinder.ON_RIM] < LEAST_POINTS, Reason.FEW_POINTS)
-    _reject(slices, evidence[:, cylinder.ARC] < 0.2, Reason.LITTLE_OF_THE_RIM_SEEN)
-    _reject(slices, evidence[:, cylinder.INSIDE] > 0.3, Reason.POINTS_INSIDE)
-    _reject(slices, rows[:, slicing.OFF_AXIS] > 0.02 + 0.4 * radius, Reason.OFF_THE_AXIS)
-    _reject(slices, likeness < 0.08, Reason.POOR_FIT)
+    _reject(slices, fits["on_rim"] < LEAST_POINTS, Reason.FEW_POINTS)
+    _reject(slices, fits["arc"] < _LEAST_ARC, Reason.LITTLE_OF_THE_RIM_SEEN)
+    _reject(slices, fits["inside"] > _MOST_INSIDE, Reason.POINTS_INSIDE)
+    _reject(slices, fits["off_axis"] > _OFF_AXIS + _OFF_AXIS_SHARE * fits["radius"], Reason.OFF_THE_AXIS)
+    _reject(slices, fits["likeness"] < _LEAST_LIKENESS, Reason.POOR_FIT)
 
 
 def _reject(slices: np.ndarray, which: np.ndarray, reason: Reason) -> None:
@@ -228,7 +274,7 @@ def _reject(slices: np.ndarray, which: np.ndarray, reason: Reason) -> None:
 
 def off_taper_rejected(slices: np.ndarray, base: float) -> np.ndarray:
     accepted = np.flatnonzero(slices["status"] == Status.ACCEPTED)
-    if len(accepted) >= 5:
+    if len(accepted) >= _FEWEST_FOR_A_TAPER:
         height, diameter = slices["z"][accepted] - base, slices["diameter"][accepted]
         sd = slices["sd"][accepted].astype(np.float64)
         misses = fit_taper(height, diameter, sd, likely_tip(height, diameter, sd)[0], np.empty(0))[2]

@@ -1,114 +1,139 @@
-"""Tracking one stem through the points on disk."""
+"""Tracking one stem through the points on disk, a few metres at a time."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from tlsviewer.algorithms.stems import sections, tracking
-from tlsviewer.algorithms.stems.tracking import LIKENESS, RADIUS, Z, smooth_axis, track
-from tlsviewer.pipeline import stages
-from tlsviewer.pipeline.point_groups import numbered, views_of, with_views
+from tlsviewer.algorithms.rows import Row, position_at, xy_of, xyz_of
+from tlsviewer.algorithms.stems.axis import NODE, pose_of, smooth_axis, sure_node
+from tlsviewer.algorithms.stems.motion import MOTION_SUMS, bend
+from tlsviewer.algorithms.stems.sections import sorted_by_level
+from tlsviewer.algorithms.stems.tracking import STEP, longest_gap, track
+from tlsviewer.pipeline.point_groups import groups_of, numbered, with_groups
 from tlsviewer.pipeline.stages import Site
 
-TALLEST = 120.0  # m
-_KNOWN_OFFSET = 0.006  # m: what is left of a view's offset once its shift is taken out
-_FIRST_REACH = 4.0  # m up from the start; the corridor is laid anew, and for longer, as the lean becomes known
+TALLEST = 120.0  # m: about the tallest tree known
+
+# Tuned on simulated plots. A share is a share of the radius.
+KNOWN_OFFSET = 0.006  # m: the SD of a point group's offset once its shift is taken out
+LEAST_SWAY = 0.01  # m
+_LOWEST = 0.2  # m above the ground: the track goes no lower
+# m that one corridor reaches upwards. The first is short, since the lean is not yet known.
+_FIRST_REACH, _LATER_REACH = 4.0, 8.0
+_LEAST_ADVANCE, _OVERHANG = 1, 0.6  # m: from one corridor's end to the next's, and beyond each end
+_CORRIDOR_NODES = 12
+_CORRIDOR_SHARE = 1.15  # a corridor's radius is this share plus a margin,
+_MARGIN, _MARGIN_PER_METRE = 0.16, 0.06  # which is so many metres, and more for each metre from its start,
+_SWAY_SDS, _MOST_SWAY_MARGIN = 2.5, 0.5  # and so many SDs of the sway, up to so many metres
+_SPACING, _SPACING_SHARE = 0.008, 0.02  # m, share: a corridor's points are thinned to this
+_SAME_NODE = 0.1  # m in height
+
+# For `reconsidered`.
+_LOW_PART = 5  # m from the lowest node
+_ONE_SIDED, _CLEAR = 0.4, 0.8  # the least length of the facing, and the greatest mean likeness
+_OTHER_SIZES = (0.45, 1.7)  # shares
+_BETTER = 1.2  # times the length. The same arc is a larger part of a thinner stem's rim, so that scores higher anyway.
 
 
 @dataclass(frozen=True, eq=False)
 class Corridor:
-    """The points about an axis, sorted by z, with each view's shift taken out."""
+    """The points in a tube about where a stem is expected, sorted by z, with each point group's shift taken out."""
 
     xyz: np.ndarray
-    view: np.ndarray  # an index into `views`
-    views: np.ndarray
-    shifts: np.ndarray  # (views, 3), from `shifts_at`
+    group: np.ndarray  # for each point, an index into `numbers` and `shifts`
+    numbers: np.ndarray  # of the point groups that are present
+    shifts: np.ndarray  # (groups, 2), from `shifts_at`
 
     @classmethod
-    def about(cls, site: Site, axis: np.ndarray, margin: np.ndarray | float, place: np.ndarray) -> "Corridor":
-        """`axis` holds tracking nodes."""
-        site, columns = with_views(site)
-        slant = np.sqrt(1 + axis[:, tracking.TILT_X] ** 2 + axis[:, tracking.TILT_Y] ** 2)
-        spacing = 0.008 + 0.02 * float(np.median(axis[:, RADIUS]))
-        points = site.store.along(axis[:, :3], (1.15 * axis[:, RADIUS] + margin) * slant, columns, spacing)
-        views, view, shift = numbered(site, views_of(site, points), place[0], place[1])
-        xyz, view = sections.sorted_by_level(points.xyz, view, shift)
-        return cls(xyz, view, views, shift)
+    def about(cls, site: Site, axis: np.ndarray, margin: np.ndarray | float, place: Row) -> "Corridor":
+        """The tube reaches `margin` beyond the nodes of `axis`. The shifts are those at the node `place`."""
+        site, columns = with_groups(site)
+        slant = np.sqrt(1 + axis["tilt_x"] ** 2 + axis["tilt_y"] ** 2)
+        spacing = _SPACING + _SPACING_SHARE * float(np.median(axis["radius"]))
+        points = site.store.along(xyz_of(axis), (_CORRIDOR_SHARE * axis["radius"] + margin) * slant, columns, spacing)
+        numbers, group, shifts = numbered(site, groups_of(site, points), place["x"], place["y"])
+        xyz, group = sorted_by_level(points.xyz, group, shifts)
+        return cls(xyz, group, numbers, shifts)
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    nodes: np.ndarray  # lowest first
-    sums: dict[int, np.ndarray]  # by view: what `sections.view_motion` needs
+    """The circles at which a stem was found, and what they tell of each point group's offset and sway."""
+
+    nodes: np.ndarray  # NODE rows, lowest first
+    sums: dict[int, Row]  # a row of MOTION_SUMS, by the group's number
 
     @property
     def length(self) -> float:
-        """Metres of stem seen, each weighed by how surely it is one. Squaring leaves little to a trail of twigs."""
-        return float(np.sum(self.nodes[:, LIKENESS] ** 2) * tracking.STEP)
+        """Metres of stem seen, weighted by the squared likeness, so that a row of twigs adds up to little."""
+        return float(np.sum(self.nodes["likeness"] ** 2) * STEP)
 
 
-def start_of(candidate: np.ndarray) -> np.ndarray:
-    """A candidate as a tracking node."""
-    columns = [stages.X, stages.Y, stages.Z, stages.TILT_X, stages.TILT_Y, stages.RADIUS]
-    return np.array([*candidate[columns], 1.0, 0.0, 0.0, 0.0])
+def start_of(candidate: Row) -> Row:
+    """A candidate as a node."""
+    return sure_node(pose_of(candidate), candidate["radius"])
 
 
 def follow(
     site: Site,
-    start: np.ndarray,
+    start: Row,
     down: bool = True,
     highest: float = TALLEST,
-    offset_sd: float = _KNOWN_OFFSET,
+    offset_sd: float = KNOWN_OFFSET,
 ) -> Track:
     """Track from a node down to the ground, and up to the height `highest`."""
-    base = site.terrain.under(*(start[:2] - start[3:5] * (start[Z] - site.terrain.under(*start[:2]))))
-    noise, sway = site.calibration.noise, max(site.calibration.sway, 0.01)
-    sums: dict[int, np.ndarray] = {}
-    nodes = np.empty((0, tracking.COLUMNS))
+    base = site.terrain.under(*position_at(start, site.terrain.under(*xy_of(start))))
+    noise, sway = site.calibration.noise, max(site.calibration.sway, LEAST_SWAY)
+    sums: dict[int, Row] = {}
+    nodes, start_alone = np.empty(0, NODE), np.array([start], NODE)
 
-    def leg(corridor: Corridor, first: np.ndarray, end: float) -> np.ndarray:
-        held = np.array([sums.get(view, np.zeros(sections.SUMS)) for view in corridor.views.tolist()])
-        found = track(
-            corridor.xyz, corridor.view, held, first, end, base, noise, offset_sd, sway, site.calibration.depth
-        )
-        sums.update(zip(corridor.views.tolist(), held, strict=True))
+    def track_in(corridor: Corridor, first: Row, end: float) -> np.ndarray:
+        numbers = corridor.numbers.tolist()
+        held = np.zeros(len(numbers), MOTION_SUMS)
+        for row, number in enumerate(numbers):
+            if number in sums:
+                held[row] = sums[number]
+        depth = site.calibration.depth
+        found = track(corridor.xyz, corridor.group, held, first, end, base, noise, offset_sd, sway, depth)
+        sums.update(zip(numbers, held, strict=True))
         return found
 
-    first, reach, end = start, _FIRST_REACH, start[Z]
+    first, reach, end = start, _FIRST_REACH, start["z"]
     while True:
-        bottom = min(base, start[Z]) if first is start and down else first[Z]
-        end = min(max(first[Z] + reach, end + 1), max(base + highest, first[Z]))
-        levels = np.linspace(bottom - 0.6, end + 0.6, 12)
-        axis = smooth_axis(nodes if len(nodes) else start[None], levels)
-        bending = np.array([sections.bend(level - base) for level in levels])
-        margin = 0.16 + 2 * offset_sd + 0.06 * np.abs(levels - first[Z]) + np.minimum(2.5 * sway * bending, 0.5)
+        goes_down = down and first is start
+        bottom = min(base, start["z"]) if goes_down else first["z"]
+        end = min(max(first["z"] + reach, end + _LEAST_ADVANCE), max(base + highest, first["z"]))
+        levels = np.linspace(bottom - _OVERHANG, end + _OVERHANG, _CORRIDOR_NODES)
+        axis = smooth_axis(nodes if len(nodes) else start_alone, levels)
+        swing = np.minimum(_SWAY_SDS * sway * np.array([bend(level - base) for level in levels]), _MOST_SWAY_MARGIN)
+        margin = _MARGIN + 2 * offset_sd + _MARGIN_PER_METRE * np.abs(levels - first["z"]) + swing
         corridor = Corridor.about(site, axis, margin, start)
-        found = leg(corridor, first, end) if highest > 0 else nodes
-        nodes = np.concatenate([nodes, found[found[:, Z] > (nodes[-1, Z] + 0.1 if len(nodes) else -np.inf)]])
-        if first is start and down and start[Z] - tracking.STEP > base + 0.2:
-            turn = smooth_axis(nodes if len(nodes) else start[None], np.array([start[Z] - tracking.STEP]))[0]
-            nodes = np.concatenate([leg(corridor, turn, base + 0.2)[::-1], nodes])
-        if not len(nodes) or end >= base + highest or end - nodes[-1, Z] > tracking.longest_gap(nodes[-1, RADIUS]):
+        found = track_in(corridor, first, end) if highest > 0 else nodes
+        nodes = np.concatenate([nodes, found[found["z"] > nodes[-1]["z"] + _SAME_NODE]]) if len(nodes) else found
+        if goes_down and start["z"] - STEP > base + _LOWEST:
+            below = smooth_axis(nodes if len(nodes) else start_alone, np.array([start["z"] - STEP]))[0]
+            nodes = np.concatenate([track_in(corridor, below, base + _LOWEST)[::-1], nodes])
+        if not len(nodes) or end >= base + highest or end - nodes[-1]["z"] > longest_gap(nodes[-1]["radius"]):
             return Track(nodes, sums)
-        first, reach = smooth_axis(nodes, nodes[-1:, Z].copy())[0], 8.0
+        first, reach = smooth_axis(nodes, np.array([nodes[-1]["z"]]))[0], _LATER_REACH
 
 
 def reconsidered(site: Site, found: Track) -> Track:
-    """Try a thinner and a thicker stem behind the same bark, where one side is all that was seen, and not clearly.
+    """Where only one side of a stem was seen, and not clearly, try a thinner and a thicker stem behind the same bark.
 
-    A short arc fits circles of many sizes, and twigs will prop up whichever the tracker started with.
+    A short arc fits circles of many sizes, and twigs about it can seem to confirm the size that the track began with.
     """
-    low = found.nodes[found.nodes[:, Z] < found.nodes[0, Z] + 5]
-    facing = low[:, tracking.FACING_X : tracking.FACING_Y + 1]
+    low = found.nodes[found.nodes["z"] < found.nodes[0]["z"] + _LOW_PART]
+    facing = np.column_stack([low["facing_x"], low["facing_y"]])
     side = np.median(facing, axis=0)
-    if np.hypot(*side) < 0.4 or np.mean(low[:, LIKENESS]) > 0.8:
+    if np.hypot(*side) < _ONE_SIDED or np.mean(low["likeness"]) > _CLEAR:
         return found
-    node = low[np.argmax(low[:, LIKENESS] - np.linalg.norm(facing - side, axis=1))]
-    for factor in (0.45, 1.7):
+    node = low[np.argmax(low["likeness"] - np.linalg.norm(facing - side, axis=1))]
+    for factor in _OTHER_SIZES:
         start = node.copy()
-        start[RADIUS] *= factor
-        start[:2] += side / np.hypot(*side) * (node[RADIUS] - start[RADIUS])
+        start["radius"] *= factor
+        start["x"], start["y"] = xy_of(node) + side / np.hypot(*side) * (node["radius"] - start["radius"])
         other = follow(site, start)
-        if other.length > 1.2 * found.length:  # the same arc is more of a thinner stem's rim, which flatters it
+        if other.length > _BETTER * found.length:
             found = other
     return found

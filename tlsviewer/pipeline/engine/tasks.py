@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tlsviewer.algorithms.cells import group
+from tlsviewer.algorithms.cells import counting_sort
 from tlsviewer.algorithms.crowns.voxel_labels import pack_labels
 from tlsviewer.algorithms.terrain.lowest import Grid
 from tlsviewer.model.frame import Box
@@ -61,7 +61,7 @@ def crowns_in(site: Site, item: tuple[Box, float, list[int], list[Stem], list[bo
     rule = site.method.crowns
     points = site.store.voxels(box.grown(buffer), rule.columns)
     owner = np.maximum((rule.share or crown.share)(site, stems, points), -1).astype(np.int64) + 1
-    order, starts = group(owner, np.arange(len(owner)), len(stems) + 1)
+    order, starts = counting_sort(owner, np.arange(len(owner)), len(stems) + 1)
     crowns = {
         label: measure_points(site, stem, points.xyz[order[starts[n + 1] : starts[n + 2]]])
         for n, (label, stem) in enumerate(zip(labels, stems, strict=True))

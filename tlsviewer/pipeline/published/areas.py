@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from tlsviewer.algorithms.detection.candidates import CANDIDATE, best_first
 from tlsviewer.algorithms.terrain.lowest import Grid, Surface, through
 from tlsviewer.model.frame import Box
-from tlsviewer.pipeline import stages
 from tlsviewer.pipeline.default import detector
 from tlsviewer.pipeline.engine.tiling import Tiling
 from tlsviewer.pipeline.stages import Site, TerrainFilter
@@ -14,7 +14,7 @@ from tlsviewer.pipeline.stages import Site, TerrainFilter
 PIECE = 6.0  # m: this much of a tile is held at full density at a time
 GROUND_TILE, GROUND_BUFFER = 24.0, 4.0  # m; fixed, since which spikes a filter removes depends on where the tile ends
 NOISE_PATCHES, NOISE_STEMS = 6, 8  # the noise is measured in at most so many patches, until it has so many stems
-NO_CANDIDATES = np.empty((0, stages.CANDIDATE_COLUMNS))
+NO_CANDIDATES = np.empty(0, CANDIDATE)
 
 
 def pieces(box: Box, cell: float) -> Iterator[Box]:
@@ -51,11 +51,11 @@ def cloud_noise(site: Site, tiling: Tiling) -> float:
         (box for _, box in tiling.patches(PIECE)), key=lambda box: np.hypot(*(box[:2] - middle + PIECE / 2))
     )
     for box in patches[:NOISE_PATCHES]:
-        found = np.vstack([found, detector.link(site, detector.rings_in(site, box)).candidates])
-        if np.sum(found[:, stages.SCORE] >= 2) >= NOISE_STEMS:
+        found = np.concatenate([found, detector.link(site, detector.rings_in(site, box)).candidates])
+        if np.sum(found["score"] >= 2) >= NOISE_STEMS:
             break
-    clearest = found[np.argsort(-found[:, stages.SCORE], kind="stable")[: min(NOISE_STEMS, 1 + len(found) // 2)]]
-    return float(np.median(clearest[:, stages.NOISE])) if len(clearest) else site.calibration.noise
+    clearest = best_first(found)[: min(NOISE_STEMS, 1 + len(found) // 2)]
+    return float(np.median(clearest["noise"])) if len(clearest) else site.calibration.noise
 
 
 def band(site: Site, box: Box, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
@@ -66,10 +66,10 @@ def band(site: Site, box: Box, low: float, high: float) -> tuple[np.ndarray, np.
 
 def as_candidates(site: Site, places: np.ndarray, height: float) -> np.ndarray:
     """Rows of x, y and score as upright candidates of unknown radius."""
-    candidates = np.zeros((len(places), stages.CANDIDATE_COLUMNS))
-    candidates[:, [stages.X, stages.Y, stages.SCORE]] = places
-    candidates[:, stages.Z] = site.terrain.at(places) + height
-    candidates[:, [stages.RADIUS, stages.NOISE]] = np.nan
+    candidates = np.zeros(len(places), CANDIDATE)
+    candidates["x"], candidates["y"], candidates["score"] = places.T
+    candidates["z"] = site.terrain.at(places) + height
+    candidates["radius"] = candidates["noise"] = np.nan
     return candidates
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tlsviewer.algorithms.cells import thin
+from tlsviewer.algorithms.detection.candidates import CANDIDATE
 from tlsviewer.algorithms.published.pitkanen2019.cylinder_model import Modeller, at_height, chain_length
 from tlsviewer.algorithms.published.pitkanen2019.patches import BALL, SortedCloud
 from tlsviewer.algorithms.published.pitkanen2019.upright_patches import (
@@ -15,10 +16,10 @@ from tlsviewer.algorithms.published.pitkanen2019.upright_patches import (
     model_stems,
 )
 from tlsviewer.algorithms.published.pitkanen2019.weighted_cylinder import Cylinder, off_surface
+from tlsviewer.algorithms.rows import Row, position_at
 from tlsviewer.model.frame import Box
-from tlsviewer.pipeline import stages
 from tlsviewer.pipeline.published import areas
-from tlsviewer.pipeline.published.slicing import footing_under, position_at
+from tlsviewer.pipeline.published.slicing import footing_under
 from tlsviewer.pipeline.stages import Findings, Site
 
 TILE = 18.0  # m
@@ -26,7 +27,7 @@ BUFFER = 1.5  # m
 MODEL_SPACING = 0.015  # m: patches and cylinders gain nothing from closer points, which the slices still get
 CORRIDOR = (0.45, 0.06, 3.0)  # m searched beyond the first cylinder; added for each metre of height; the paper's limit
 UPPER_HEIGHT = 6.0  # m, of d6
-_SEED = len(Cylinder._fields)  # each model's first cylinder follows a candidate's usual columns, or NaNs do
+_SEED = len(Cylinder._fields)
 
 
 class StemModel(NamedTuple):
@@ -70,10 +71,11 @@ def _individuals(site: Site, found: list[Found]) -> list[list[Found]]:
 
 
 def as_candidate(cylinder: Cylinder, score: float = 1.0, noise: float = np.nan) -> np.ndarray:
-    return np.array([*cylinder[:3], cylinder.radius, cylinder.tilt_x, cylinder.tilt_y, score, noise])
+    return np.array([(*cylinder[:3], cylinder.radius, cylinder.tilt_x, cylinder.tilt_y, score, noise)], CANDIDATE)[0]
 
 
 def stems_in(site: Site, box: Box) -> Findings:
+    """Each candidate has one more field, "seeds": every model's first cylinder, or NaNs where it found none."""
     models = site.settings.pitkanen2019.models
     modeller, found = _models(site, box.grown(BUFFER))
     candidates = []
@@ -84,21 +86,20 @@ def stems_in(site: Site, box: Box) -> Findings:
             seed = sorted(group, key=lambda stem: stem.seed.radius)[len(group) // 2].seed
             off = off_surface(modeller.cloud.xyz[modeller.cloud.near(seed, 0.04)], seed)
             noise = 1.48 * np.median(np.abs(off)) if len(off) else np.nan
-            candidates.append([*as_candidate(seed, 2.0 * len(group) / models, noise), *seeds.ravel()])
+            candidates.append((*as_candidate(seed, 2.0 * len(group) / models, noise).item(), seeds))
     groups = consensus(found, site.settings.pitkanen2019.same_stem, 1)
     evidence = np.reshape([(*stem.breast[:2], len(group) / models) for group in groups for stem in group], (-1, 3))
-    return Findings(
-        np.reshape(candidates, (-1, stages.CANDIDATE_COLUMNS + models * _SEED)), evidence[box.holds(evidence)]
-    )
+    with_seeds = np.dtype([*CANDIDATE.descr, ("seeds", "<f8", (models, _SEED))])
+    return Findings(np.array(candidates, with_seeds), evidence[box.holds(evidence)])
 
 
-def _seeds(site: Site, candidate: np.ndarray) -> dict[int, Cylinder]:
+def _seeds(site: Site, candidate: Row) -> dict[int, Cylinder]:
     """Each model's first cylinder. Another detector's candidate brings none, so they are looked for around it."""
-    own = candidate[stages.CANDIDATE_COLUMNS :].reshape(-1, _SEED)
-    if len(own):
+    if "seeds" in (candidate.dtype.names or ()):
+        own = candidate["seeds"]
         return {model: Cylinder(*row.tolist()) for model, row in enumerate(own) if np.isfinite(row).all()}
-    reach = np.nan_to_num(candidate[stages.RADIUS], nan=0.3) + 0.3
-    groups = _individuals(site, _models(site, Box.around(candidate[stages.X], candidate[stages.Y], reach + 0.3))[1])
+    reach = np.nan_to_num(candidate["radius"], nan=0.3) + 0.3
+    groups = _individuals(site, _models(site, Box.around(candidate["x"], candidate["y"], reach + 0.3))[1])
 
     def distance(group: list[Found]) -> float:
         return float(np.hypot(*(position_at(candidate, group[0].seed.z) - group[0].seed[:2])))
@@ -107,11 +108,11 @@ def _seeds(site: Site, candidate: np.ndarray) -> dict[int, Cylinder]:
     return {stem.model: stem.seed for stem in nearest} if nearest and distance(nearest) < reach else {}
 
 
-def stem_model(site: Site, candidate: np.ndarray) -> StemModel | None:
+def stem_model(site: Site, candidate: Row) -> StemModel | None:
     rules, seeds = site.settings.pitkanen2019, _seeds(site, candidate)
     if not seeds:
         return None
-    axis = Cylinder(*np.median([seed.moved_to(candidate[stages.Z], 0) for seed in seeds.values()], axis=0).tolist())
+    axis = Cylinder(*np.median([seed.moved_to(candidate["z"], 0) for seed in seeds.values()], axis=0).tolist())
     z = np.linspace(footing_under(site, as_candidate(axis))[0] - 0.5, max(site.store.bounds[1, 2], axis.z) + 1, 40)
     radii = np.minimum(axis.radius + CORRIDOR[0] + CORRIDOR[1] * np.abs(z - axis.z), CORRIDOR[2])
     corridor = site.store.along(np.array([axis.moved_to(level, 0)[:3] for level in z]), radii, ())

@@ -13,6 +13,7 @@ from tlsviewer.algorithms.fitting.ransac import Limits, fit_ransac, is_placed, o
 from tlsviewer.algorithms.published.kuzelka2020.stem_presence import presence_maxima, presence_threshold, stem_presence
 from tlsviewer.algorithms.published.kuzelka2020.thick_sections import clearest_first, fit_sections, in_voronoi_cell
 from tlsviewer.algorithms.published.kuzelka2020.trimmed import fit_trimmed
+from tlsviewer.algorithms.rows import position_at, xy_of, xyz_of
 from tlsviewer.model.frame import Box
 from tlsviewer.model.scan import Points
 from tlsviewer.model.slices import centres
@@ -108,7 +109,7 @@ def _is_tree(site: Site, xyz: np.ndarray) -> np.ndarray:
 
 def _own_points(site: Site, candidate: np.ndarray, base: float) -> StemPoints:
     """The points of the candidate's Voronoi cell that are not ground, as far out as the maximum filter's radius."""
-    position, reach = candidate[:2], site.settings.kuzelka2020.radius
+    position, reach = xy_of(candidate), site.settings.kuzelka2020.radius
     apart = np.hypot(*(site.positions - position).T)
     neighbours = site.positions[(apart >= min(SAME_STEM, 0.99 * reach)) & (apart < 2 * reach)]
 
@@ -122,7 +123,7 @@ def _own_points(site: Site, candidate: np.ndarray, base: float) -> StemPoints:
 
 def trace(site: Site, candidate: np.ndarray) -> Stem | None:
     rules, (base, uphill) = site.settings.kuzelka2020, slicing.footing_under(site, candidate)
-    points, rng = _own_points(site, candidate, base), generator_at(*candidate[:3])
+    points, rng = _own_points(site, candidate, base), generator_at(*xyz_of(candidate))
     counts = np.bincount(((points.points.xyz[:, 2] - base).clip(0) / rules.section).astype(int), minlength=1)
     middles = (np.arange(len(counts)) + 0.5) * rules.section
     tried: dict[int, np.ndarray] = {}
@@ -140,7 +141,7 @@ def trace(site: Site, candidate: np.ndarray) -> Stem | None:
     reach = rules.voxel + rules.greatest_radius  # as far as the bark of a stem that fills the position's voxel
     limits = _limits(site, rules.least_radius, rules.greatest_radius, reach)
     for start in clearest_first(counts, usable).tolist():
-        xy = slicing.position_at(candidate, base + middles[start])
+        xy = position_at(candidate, base + middles[start])
         # The first slice has no neighbour whose circle says which points are branches, so a RANSAC circle does.
         section = points.section(blank_slice(xy, base + middles[start], rules.section), reach)
         rough = _fit_within(site, RANSAC, section.uv, limits, rng)

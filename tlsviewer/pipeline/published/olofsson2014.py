@@ -12,6 +12,7 @@ from tlsviewer.algorithms.published.olofsson2014.hough_tracing import trace_circ
 from tlsviewer.algorithms.published.olofsson2014.radial_outline import within_crown
 from tlsviewer.algorithms.published.olofsson2014.stem_probability import region_maxima, stem_probability
 from tlsviewer.algorithms.published.terrain_filters import lowest_in_cells, two_raster_ground
+from tlsviewer.algorithms.rows import position_at
 from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Box
 from tlsviewer.model.scan import Points
@@ -21,7 +22,7 @@ from tlsviewer.model.tree import Crown, Stem
 from tlsviewer.pipeline.default import fitter
 from tlsviewer.pipeline.default.crown import measure_crown
 from tlsviewer.pipeline.published import areas
-from tlsviewer.pipeline.published.slicing import StemPoints, blank_slice, footing_under, position_at, stem_of
+from tlsviewer.pipeline.published.slicing import StemPoints, blank_slice, footing_under, stem_of
 from tlsviewer.pipeline.scanner_positions import stations
 from tlsviewer.pipeline.stages import CrownRule, Detector, Findings, Fitter, Section, Site, Tracer
 

@@ -16,6 +16,7 @@ from tlsviewer.algorithms.published.ritter2017.density_peaks import (
 )
 from tlsviewer.algorithms.published.ritter2017.redescending import Chain, Starts, fit_chain, fit_redescending
 from tlsviewer.algorithms.published.terrain_filters import densified_ground, lowest_in_cells
+from tlsviewer.algorithms.rows import position_at
 from tlsviewer.model.frame import Box
 from tlsviewer.model.slices import Reason, Status, centres, rim_share
 from tlsviewer.model.stem_geometry import breast_height_of
@@ -121,7 +122,7 @@ def trace(site: Site, candidate: np.ndarray) -> Stem | None:
     slices = []
     extras: dict[str, float] = {}
     for name, z in zip(LAYERS, (breast, breast + rules.upper_offset), strict=True):
-        slice_ = blank_slice(slicing.position_at(candidate, z), z, rules.thickness)
+        slice_ = blank_slice(position_at(candidate, z), z, rules.thickness)
         path, radii = centres(slice_) + np.outer((-margin, margin), (0, 0, 1)), np.full(2, rules.window + margin)
         section = StemPoints.along(site, path, radii, lambda xyz: is_signal(site, xyz)).section(slice_, rules.window)
         rng = generator_at(*centres(slice_))

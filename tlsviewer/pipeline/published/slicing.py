@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from tlsviewer.algorithms.fitting.circle import Circle
+from tlsviewer.algorithms.rows import tilt_of, xyz_of
 from tlsviewer.model.scan import Points
 from tlsviewer.model.slices import SLICE, Reason, Status, new_slices
 from tlsviewer.model.tree import Stem
-from tlsviewer.pipeline import stages
 from tlsviewer.pipeline.default import fitter, tracer
-from tlsviewer.pipeline.point_groups import with_views
+from tlsviewer.pipeline.point_groups import with_groups
 from tlsviewer.pipeline.stages import Section, Site
 
 
@@ -26,8 +26,8 @@ class StemPoints:
         cls, site: Site, path: np.ndarray, radii: np.ndarray, keep: Callable[[np.ndarray], np.ndarray] | None = None
     ) -> "StemPoints":
         """`keep` chooses among the points (n, 3), by rows or by a mask."""
-        viewed, columns = with_views(site)
-        points = viewed.store.along(path, radii, ("intensity", *columns))
+        grouped, columns = with_groups(site)
+        points = grouped.store.along(path, radii, ("intensity", *columns))
         return cls(site, points[keep(points.xyz)] if keep else points)
 
     def section(self, slice_: np.ndarray, reach: float) -> Section:
@@ -49,13 +49,9 @@ def blank_slice(
     return slice_
 
 
-def position_at(candidate: np.ndarray, z: float) -> np.ndarray:
-    return candidate[:2] + candidate[stages.TILT_X : stages.TILT_Y + 1] * (z - candidate[stages.Z])
-
-
 def footing_under(site: Site, candidate: np.ndarray) -> tuple[float, float]:
-    radius = np.nan_to_num(candidate[stages.RADIUS], nan=0.15)
-    return tracer.stem_base(site.terrain, candidate[:3], candidate[stages.TILT_X : stages.TILT_Y + 1], radius)
+    radius = np.nan_to_num(candidate["radius"], nan=0.15)
+    return tracer.stem_base(site.terrain, xyz_of(candidate), tilt_of(candidate), radius)
 
 
 def sampled(xy: np.ndarray, most: int) -> np.ndarray:

@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -15,7 +16,14 @@ from tlsviewer.readers.refusal import damaged, too_short, truncated, unreadable
 PAGE, PAYLOAD = 1024, 1020  # bytes, with and without the checksum
 READ_BYTES = 4 << 20
 MAX_XML_BYTES = 256 << 20
-INDEX_PACKET, DATA_PACKET, EMPTY_PACKET = range(3)
+
+
+class Packet(IntEnum):
+    """The first byte of a packet, as the standard numbers them."""
+
+    INDEX = 0
+    DATA = 1
+    EMPTY = 2
 
 
 @dataclass(frozen=True)
@@ -106,9 +114,9 @@ def _packets(pages: Pages, start: int, stream_count: int) -> Iterator[list[memor
             kind, size = block[used], struct.unpack_from("<H", block, used + 2)[0] + 1
             if used + size > len(block):
                 break
-            if kind > EMPTY_PACKET or size < 4:
+            if kind > Packet.EMPTY or size < 4:
                 raise damaged(pages.path, "a packet of its points is of no known kind")
-            if kind == DATA_PACKET:
+            if kind == Packet.DATA:
                 yield _streams(pages.path, block[used : used + size], stream_count)
             used += size
         if not used:

@@ -7,7 +7,14 @@ import numpy as np
 from tlsviewer.algorithms.kernel import kernel
 
 BLANKS = 0  # in place of a delimiter: any run of spaces and tabs
-LINE, CELLS, EXTENT, WORDS = range(4)  # the columns of a line's summary
+LINE_SUMMARY = np.dtype(
+    [
+        ("line", "<i8"),  # its index in the text
+        ("cells", "<i8"),
+        ("extent", "<i8"),  # cells up to the last number
+        ("words", "<i8"),  # cells that are neither empty nor numbers
+    ]
+)
 
 _POWERS = 10.0 ** np.arange(309)
 _NEWLINE, _SPACE, _QUOTE, _HASH, _APOSTROPHE, _PLUS, _COMMA, _MINUS, _POINT, _SLASH, _ZERO, _NINE = b"\n \"#'+,-./09"
@@ -21,8 +28,7 @@ def parse_lines(
 ) -> int:
     """Fill a row of `values` and `summary` for each line that is neither blank nor a comment; return their number.
 
-    `text` is uint8 and ends in a newline. Column c goes to `slots[c]`, or nowhere if that is negative. A summary holds
-    the line's index, its cells, its cells up to the last number, and its cells that are neither empty nor numbers.
+    `text` is uint8 and ends in a newline. Column c goes to `slots[c]`, or nowhere if that is negative.
     """
     at = row = line = 0
     while at < len(text):
@@ -51,8 +57,8 @@ def parse_lines(
                 break
             at += 1
         if extent or words:
-            summary[row, LINE], summary[row, CELLS] = line, cells
-            summary[row, EXTENT], summary[row, WORDS] = extent, words
+            summary[row]["line"], summary[row]["cells"] = line, cells
+            summary[row]["extent"], summary[row]["words"] = extent, words
             row += 1
         line += 1
         at += 1

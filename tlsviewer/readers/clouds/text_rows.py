@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tlsviewer.readers.clouds.text_numbers import BLANKS, CELLS, EXTENT, LINE, WORDS, parse_lines
+from tlsviewer.readers.clouds.text_numbers import BLANKS, LINE_SUMMARY, parse_lines
 from tlsviewer.readers.refusal import damaged, too_short, truncated, unreadable
 from tlsviewer.readers.text_encoding import open_text
 
@@ -49,10 +49,10 @@ def parse_rows(text: str, delimiter: str, decimal: str, columns: Sequence[int], 
     slots = np.full(max(columns) + 1, -1)
     slots[list(columns)] = range(len(columns))
     most = text.count("\n") + 1
-    values, summary = np.empty((most, len(columns))), np.empty((most, 4), np.int64)
+    values, summary = np.empty((most, len(columns))), np.empty(most, LINE_SUMMARY)
     count = parse_lines(letters, BLANKS if delimiter == " " else ord(delimiter), ord(decimal), slots, values, summary)
-    summary[:, LINE] += first_line
-    return Rows(values, *(summary[:, column] for column in (LINE, CELLS, EXTENT, WORDS)))[:count]
+    summary["line"] += first_line
+    return Rows(values, summary["line"], summary["cells"], summary["extent"], summary["words"])[:count]
 
 
 def read_rows(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tlsviewer.algorithms.cells import scramble, voxel_key
+from tlsviewer.algorithms.cells import first_at_least, scramble, voxel_key
 from tlsviewer.algorithms.cubes import AXIS_BITS, as_cloud, cube_keys
 from tlsviewer.algorithms.kernel import kernel
 from tlsviewer.algorithms.published.pitkanen2019.weighted_cylinder import Cylinder, from_axis
@@ -69,18 +69,6 @@ def _moments(xyz: np.ndarray, patch: np.ndarray, count: int) -> np.ndarray:
 
 
 @kernel
-def _first_from(keys: np.ndarray, key: int) -> int:
-    low, high = 0, len(keys)
-    while low < high:
-        middle = (low + high) >> 1
-        if keys[middle] < key:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-@kernel
 def _near(xyz: np.ndarray, keys: np.ndarray, cube: float, cylinder: Cylinder, margin: float) -> np.ndarray:
     x, y, z, tilt_x, tilt_y, radius, half = cylinder
     tilt = np.sqrt(tilt_x * tilt_x + tilt_y * tilt_y)
@@ -90,7 +78,7 @@ def _near(xyz: np.ndarray, keys: np.ndarray, cube: float, cylinder: Cylinder, ma
     rows, count = np.empty(len(xyz), np.int32), 0
     for column in range(across * across):
         key = corner + (column // across << 2 * AXIS_BITS) + (column % across << AXIS_BITS)
-        n = _first_from(keys, key)
+        n = first_at_least(keys, key)
         while n < len(keys) and keys[n] < key + levels:
             dz = xyz[n, 2] - z
             if abs(dz) <= half and from_axis(xyz[n, 0] - x, xyz[n, 1] - y, dz, tilt_x, tilt_y)[0] <= radius + margin:
@@ -116,7 +104,7 @@ def _cover(xyz: np.ndarray, keys: np.ndarray, ball: float, seed: int) -> tuple[n
             x, y, z = xyz[centre, 0], xyz[centre, 1], xyz[centre, 2]
             for column in range(9):
                 key = keys[centre] + (column // 3 - 1 << 2 * AXIS_BITS) + (column % 3 - 1 << AXIS_BITS)
-                n = _first_from(keys, key - 1)
+                n = first_at_least(keys, key - 1)
                 while n < size and keys[n] <= key + 1:
                     square = (xyz[n, 0] - x) ** 2 + (xyz[n, 1] - y) ** 2 + (xyz[n, 2] - z) ** 2
                     if square < ball * ball:
