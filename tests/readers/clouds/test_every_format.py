@@ -26,7 +26,7 @@ def test_a_real_plot_comes_back_in_small_chunks(write_format, real_data, read_wh
     xyz = laspy.read(real_data / "plots" / "tls_pine_plantation.laz").xyz[:60_000].round(3)
     path = write_format(xyz=xyz, intensity=np.arange(len(xyz)) % 4096, rgb=np.ones((len(xyz), 3), int))
     for module in ("records", "pcd", "e57_storage"):
-        monkeypatch.setattr(f"tlsviewer.readers.{module}.CHUNK_POINTS", 8_000)
+        monkeypatch.setattr(f"tlsviewer.readers.clouds.{module}.CHUNK_POINTS", 8_000)
     monkeypatch.setattr("tlsviewer.readers.clouds.text_rows.BLOCK_LETTERS", 100_000)
     monkeypatch.setattr("tlsviewer.readers.clouds.e57_storage.READ_BYTES", 100_000)
     monkeypatch.setattr("tlsviewer.readers.clouds.pcd.IN_MEMORY_BYTES", 100_000)
