@@ -20,6 +20,8 @@ class Calibration:
     view_seconds: float = 0.0
     floor: float = 0.0  # the cloud holds nothing below this height above the ground
     ceiling: float = nan  # nor above this one; NaN unless it is low or was cut off there
+    cut_height: float = nan  # above the ground, where the cloud was cut off along the terrain
+    cut_z: float = nan  # where it was cut off level
     tip_scale: float = 1.0  # true heights over those that the tapers point to
     height_curve: tuple[float, float] = (nan, nan)  # Näslund's a and b, for DBH in cm and height in m
     height_scatter: float = nan  # of heights about that curve, relative

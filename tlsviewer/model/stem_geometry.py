@@ -41,3 +41,10 @@ def long_axis(stem: Stem, z: np.ndarray) -> np.ndarray:
     end, before = axis_at(stem, np.array([last, last - run]))
     beyond = np.maximum(z - last, 0)[:, None]
     return axis_at(stem, np.minimum(z, last)) + (end - before) / run * beyond / (1 + 0.02 * beyond)
+
+
+def rough_dbh(stem: Stem) -> float:
+    """The median of the accepted slices nearest 1.3 m, for use before the taper is known."""
+    accepted = stem.slices[stem.slices["status"] == Status.ACCEPTED]
+    nearest = np.argsort(np.abs(accepted["z"] - stem.base - 1.3))[:5]
+    return float(np.median(accepted["diameter"][nearest])) if len(accepted) else 0.1

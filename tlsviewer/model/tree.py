@@ -8,6 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 TREE_STATUSES = ("live", "dead", "broken")
+ABOUT_THE_TOP = ("gap below the top", "top contested", "top at the edge")  # the doubts that setting a top answers
+
+
+class Doubt(NamedTuple):
+    """One reason to look at a tree."""
+
+    kind: str  # a few fixed words, such as "scans disagree"
+    text: str  # for the analyst, such as "Scans disagree by 3 cm"
+    height: float  # above the base: the slice that shows it
+    weight: float  # orders the review queue
+    place: tuple[float, ...] = ()  # x, y and z of where to look, if that is not the slice
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +40,7 @@ class Crown:
     top_hidden: bool = False  # few points show the top, so the tree may well be taller
     at_edge: bool = False  # the cloud ends within the stem's reach
     extras: Mapping[str, float | str] = field(default_factory=dict)
+    doubts: tuple[Doubt, ...] = ()  # from how the run shared out the points
     # What else was measured from the tree's points: columns, by the name of their kind in `pipeline.tree_results`
     results: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)
 
@@ -58,15 +70,6 @@ class Taper:
 
 
 NO_TAPER = Taper(np.empty(0), np.empty(0), np.empty(0), np.empty((0, 2)), np.empty(0, bool))
-
-
-class Doubt(NamedTuple):
-    """One reason to look at a tree."""
-
-    kind: str  # a few fixed words, such as "scans disagree"
-    text: str  # for the analyst, such as "Scans disagree by 3 cm"
-    height: float  # above the base: the slice that shows it
-    weight: float  # orders the review queue
 
 
 @dataclass(frozen=True, eq=False)

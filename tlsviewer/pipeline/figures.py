@@ -11,7 +11,7 @@ from tlsviewer.model.slices import Status, steady_rim
 from tlsviewer.model.stem_geometry import breast_height_of, long_axis
 from tlsviewer.model.tree import NO_TAPER, Stem, Taper, Tree
 from tlsviewer.pipeline import review_flags
-from tlsviewer.pipeline.default.crown import likely_height
+from tlsviewer.pipeline.default.expected_height import likely_height
 from tlsviewer.pipeline.registry import method_of
 
 MEASURED_WITHIN = 1.0  # m of an accepted slice; farther off, the curve is extrapolated

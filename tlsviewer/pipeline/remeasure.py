@@ -16,11 +16,11 @@ from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Box
 from tlsviewer.model.inventory import Inventory
 from tlsviewer.model.slices import Status, new_slices
-from tlsviewer.model.stem_geometry import axis_at, breast_height_of, long_axis, radius_at
+from tlsviewer.model.stem_geometry import axis_at, breast_height_of, radius_at, rough_dbh
 from tlsviewer.model.tree import Crown, Stem, Tree
 from tlsviewer.pipeline.default import detector, tracer
-from tlsviewer.pipeline.default.crown import likely_height, likely_spread, share
 from tlsviewer.pipeline.default.fitter import LEAST_POINTS, fitted, judged, points_about, reach_for, section_of
+from tlsviewer.pipeline.default.segmentation import share_box
 from tlsviewer.pipeline.default.tracker import Track, follow, start_of
 from tlsviewer.pipeline.point_groups import with_groups
 from tlsviewer.pipeline.registry import FITTERS, method_of
@@ -31,7 +31,7 @@ from tlsviewer.tiles.store import PointStore
 
 _USUAL_THICKNESS = 0.2  # m, for a slice that has none
 _SAME_LEVEL = 0.05  # m: the analyst's circle replaces a slice or a node this near
-_CROWN_ROOM, _CROWN_ROOM_PER_SPREAD = 1, 1.5  # m, and likely crown radii: how far about a stem its points may lie
+_CROWN_ROOM, _CROWN_ROOM_PER_DBH, _MOST_CROWN_ROOM = 3.5, 12.0, 12.0  # m, a factor, m: where a crown is looked for
 
 # Finding the stem at a click. Tuned on simulated plots.
 _CLICK_REACH = 0.5  # m from the click to the bark
@@ -149,11 +149,10 @@ class Remeasurer:
     def share_points(self, stems: Sequence[Stem]) -> tuple[np.ndarray, np.ndarray]:
         """The voxel points about the first stem, and for each an index into `stems`, or -1."""
         stem = stems[0]
-        dbh, height, _ = likely_height(stem, self.site.calibration)
-        ends = long_axis(stem, stem.base + np.array([0, height]))
-        box = Box(*ends.min(axis=0), *ends.max(axis=0)).grown(_CROWN_ROOM + _CROWN_ROOM_PER_SPREAD * likely_spread(dbh))
-        points = self.site.store.voxels(box)
-        return points.xyz, np.maximum(share(self.site, list(stems), points), -1)
+        reach = min(_CROWN_ROOM + _CROWN_ROOM_PER_DBH * rough_dbh(stem), _MOST_CROWN_ROOM)
+        ends = axis_at(stem, stem.slices["z"][[0, -1]])
+        xyz, owner = share_box(self.site, stems, Box(*ends.min(axis=0), *ends.max(axis=0)).grown(reach))
+        return xyz, np.maximum(owner, -1)
 
     def crown(self, stem: Stem, xyz: np.ndarray) -> Crown:
         return measure_points(self.site, stem, xyz)

@@ -102,6 +102,7 @@ def _of_height(tree: Tree, calibration: Calibration) -> Iterator[Doubt]:
     last = float(tree.stem.slices["z"][-1] - tree.z)
     if not (tree.height > 0 and tree.dbh > 0 and tree.status == "live"):
         return
+    yield from tree.crown.doubts
     usual = float(curve_height(calibration.height_curve, tree.dbh))
     scatter = calibration.height_scatter if np.isfinite(calibration.height_scatter) else _USUAL_SCATTER
     miss = np.log(tree.height / usual)

@@ -8,11 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from tlsviewer.algorithms.detection.candidates import best_first
 from tlsviewer.algorithms.kernel import is_compiled
-from tlsviewer.algorithms.rows import position_at, xy_of
+from tlsviewer.algorithms.rows import xy_of
 from tlsviewer.algorithms.stems.shifts import SHIFT, as_plain, disagreement, reconcile
 from tlsviewer.algorithms.stems.tracking import track
 from tlsviewer.algorithms.terrain.raster import Terrain
@@ -20,19 +19,21 @@ from tlsviewer.model.frame import Box
 from tlsviewer.model.inventory import Inventory
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.settings.declaration import declarations
-from tlsviewer.model.stem_geometry import axis_at
 from tlsviewer.model.tree import Crown, Stem, Tree
 from tlsviewer.pipeline import diagnosis, point_groups, segmented
 from tlsviewer.pipeline.calibration import survey
+from tlsviewer.pipeline.crown_stage import Labelled, label_voxels, measure_crowns
 from tlsviewer.pipeline.default import terrain, tracer
-from tlsviewer.pipeline.default.crown import buffer_for, stand_calibration, with_measured_heights
+from tlsviewer.pipeline.default.crown import cut_note, with_cut
+from tlsviewer.pipeline.default.expected_height import with_measured_heights
 from tlsviewer.pipeline.duplicates import apart_from_saplings, without_doubles
 from tlsviewer.pipeline.engine import tasks
 from tlsviewer.pipeline.engine.cache import Arrays, cache_key, gathered, load
 from tlsviewer.pipeline.engine.executor import TaskRunner, open_executor
 from tlsviewer.pipeline.engine.labels import save_index
-from tlsviewer.pipeline.engine.stem_arrays import unpack, unpack_crowns
+from tlsviewer.pipeline.engine.stem_arrays import unpack
 from tlsviewer.pipeline.engine.tiling import Tiling
+from tlsviewer.pipeline.leads import leads_of
 from tlsviewer.pipeline.published import areas
 from tlsviewer.pipeline.registry import DETECTORS, method_of, stage_names
 from tlsviewer.pipeline.stages import Findings, Site
@@ -44,7 +45,6 @@ _TREES_PER_TASK = 40
 _SURVEYED_SCORE = 2.0  # a candidate this good helps to calibrate the run
 _SURVEYED_SQUARE = 4.0  # m: one such candidate from each square is enough
 _SETTLED = 0.015  # m between point groups
-_LEAD_SCORE = 0.6
 
 
 def run(
@@ -101,8 +101,10 @@ class _Run:
         self._timed("calibration", self._calibrate, findings.candidates)
         stems = self._timed("stems", self._trace, tiling, findings.candidates)
         stems, saplings = (stems, []) if self.names.detector == "segmented" else apart_from_saplings(stems, settings)
-        crowns = self._timed("crowns", self._grow_crowns, tiling, stems, saplings) if stems else {}
-        trees = self._timed("figures", self._measure, stems, crowns)
+        labelled = self._timed("labels", self._label, tiling, stems, saplings)
+        crowns = self._timed("crowns", measure_crowns, self._each, labelled)
+        trees = self._timed("figures", self._measure, labelled.stems, crowns)
+        self.notes += cut_note(self.site.calibration, trees)
         self.notes += diagnosis.perhaps_feet(store.frame, [tree.height for tree in trees])
         if not trees:
             counts = len(findings.evidence), len(findings.candidates)
@@ -117,7 +119,7 @@ class _Run:
             labels=self.folders[-1] if trees else "",
             evidence=findings.evidence.astype(np.float32),
             evidence_cell=cell(settings) if cell else 0.0,
-            leads=_leads(site, findings.candidates, trees),
+            leads=leads_of(site, findings.candidates, trees, labelled.columns),
             shifts=as_plain(site.shifts),
             seconds=self.seconds,
         )
@@ -216,38 +218,19 @@ class _Run:
         if self.names.detector == "segmented":
             feet = gathered(self._each(stage, segmented.feet_in, tiling.tiles(settings.work.tile)), "feet")
             stems = self.runner.once(stage, segmented.adopt, self.site, stems, feet)
-        cloud = self.runner.once(stage, stand_calibration, self.site, stems)
-        self.site = replace(self.site, calibration=cloud)
         return stems
 
-    def _grow_crowns(self, tiling: Tiling, trees: list[Stem], saplings: list[Stem]) -> dict[int, Crown]:
-        """Saplings grow too, so that no tree takes their points, but get no label."""
-        stems, labels = trees + saplings, np.append(np.arange(1, len(trees) + 1), np.zeros(len(saplings), int))
+    def _label(self, tiling: Tiling, trees: list[Stem], saplings: list[Stem]) -> Labelled:
         self._begin("labels", self.names[4:], self.site.method.crowns.reads)
-        tiles = tiling.tiles(self.site.settings.work.tile)
-        feet = np.array([axis_at(stem, stem.base) for stem in stems])
-        buffer = buffer_for(stems)
-        boxes = np.array([box for _, box in tiles])
-        # The nearest tile, since the foot of a stem that the edge cuts may lie just outside them all.
-        home = np.array([np.maximum(boxes[:, :2] - foot, foot - boxes[:, 2:]).max(axis=1).argmin() for foot in feet])
+        cloud = self.runner.once("Checking the cloud", with_cut, self.site, len(trees))
+        self.site = replace(self.site, calibration=cloud)
+        labelled = label_voxels(self.site, self._each, tiling, trees, saplings)
+        save_index(self.folder / self.folders[-1], labelled.tiles, self.folders)
+        return labelled
 
-        def item(tile: int, box: Box) -> tuple[Box, float, list[int], list[Stem], list[bool]]:
-            near = np.flatnonzero(box.grown(buffer + 3).holds(feet) | (home == tile))
-            return box, buffer, labels[near].tolist(), [stems[n] for n in near], (home[near] == tile).tolist()
-
-        files = self._each(
-            "Growing crowns", tasks.crowns_in, [(name, item(n, box)) for n, (name, box) in enumerate(tiles)]
-        )
-        save_index(self.folder / self.folders[-1], tiles, self.folders)
-        return {
-            label: crown
-            for file in files
-            for label, crown in unpack_crowns(load(file, "crowns", "crown_arrays")).items()
-        }
-
-    def _measure(self, stems: list[Stem], crowns: dict[int, Crown]) -> tuple[Tree, ...]:
-        trees = [Tree(label, stem, crowns[label], label) for label, stem in enumerate(stems, 1)]
-        cloud = with_measured_heights(self.site.calibration, stems, [tree.crown for tree in trees])
+    def _measure(self, stems: list[Stem], crowns: list[Crown]) -> tuple[Tree, ...]:
+        trees = [Tree(n + 1, stem, crowns[n], n + 1) for n, stem in enumerate(stems)]
+        cloud = with_measured_heights(self.site.calibration, stems, crowns)
         self.site = replace(self.site, calibration=cloud)
         light = replace(self.site, terrain=Site.terrain, shifts=np.empty(0, SHIFT))
         calls = [(light, batch) for _, batch in _batches(trees, _TREES_PER_TASK)]
@@ -256,17 +239,3 @@ class _Run:
 
 def _batches(items: Any, size: int) -> list[tuple[str, Any]]:
     return [(str(start), items[start : start + size]) for start in range(0, len(items), size)]
-
-
-def _leads(site: Site, candidates: np.ndarray, trees: Sequence[Tree]) -> np.ndarray:
-    """The candidates that stand clear of every tree and are thick enough to count."""
-    rules = site.settings.measuring
-    candidates = candidates[candidates["score"] >= _LEAD_SCORE]
-    candidates = candidates[~(200 * candidates["radius"] < 0.9 * rules.least_dbh)]
-    level = site.terrain.at(xy_of(candidates)) + rules.breast_height
-    xy = position_at(candidates, level)
-    is_clear = np.abs(level - candidates["z"]) < 2.5
-    if trees and len(xy):
-        gap, nearest = cKDTree([(tree.x, tree.y) for tree in trees]).query(xy)
-        is_clear &= gap > np.nan_to_num([tree.dbh for tree in trees])[nearest] / 2 + 0.25
-    return np.column_stack([xy, level, 2 * candidates["radius"]])[is_clear].astype(np.float32)

@@ -12,6 +12,7 @@ import numpy as np
 
 from tlsviewer.algorithms import cells
 from tlsviewer.algorithms.terrain.raster import Terrain
+from tlsviewer.algorithms.voxel_boxes import merge_boxes
 from tlsviewer.errors import check_format
 from tlsviewer.model.frame import Box, Frame
 from tlsviewer.model.scan import Points
@@ -125,6 +126,18 @@ class PointStore:
         points = self._pick(box, ANY_HEIGHT, columns, length="even")
         return points[cells.thin(points.xyz, cells.VOXEL)]
 
+    def voxel_boxes(self, box: Box) -> tuple[np.ndarray, np.ndarray]:
+        """The low and high corners (n, 3) of the points of each 10 cm voxel. It reads every point, a few at a time."""
+        limits, grid = np.array([*box, *ANY_HEIGHT], np.float64), np.array([0.0, 0.0, 1.0])
+        lows, highs = [np.empty((0, 3), np.float32)], [np.empty((0, 3), np.float32)]
+        for part, runs in self._runs(box):
+            for batch in _batches(runs, BLOCK_POINTS):
+                starts, counts = batch["start"].copy(), batch["count"].astype(np.int64)
+                xyz = cells.pick(part.column("xyz"), starts, counts, limits, _NO_GROUND, grid, _NO_PATH, 0.0)[1]
+                for found, corners in zip((lows, highs), merge_boxes(xyz, xyz), strict=True):
+                    found.append(corners)
+        return merge_boxes(np.concatenate(lows), np.concatenate(highs))
+
     def overview(self, columns: Iterable[str] = ("scan",)) -> Points:
         """Evenly spaced points in random order, so that any first few are an even sample too. They have no times."""
         names = self._overview_columns(columns)
@@ -228,7 +241,7 @@ class PointStore:
         return joined([piece.result() for piece in pieces], names)
 
 
-def _batches(runs: np.ndarray) -> list[np.ndarray]:
-    if runs["count"].sum() < _ROWS_PER_MAPPING:
+def _batches(runs: np.ndarray, rows: int = _ROWS_PER_MAPPING) -> list[np.ndarray]:
+    if runs["count"].sum() < rows:
         return [runs]
-    return np.split(runs, np.flatnonzero(np.diff(np.cumsum(runs["count"], dtype=np.int64) // _ROWS_PER_MAPPING)) + 1)
+    return np.split(runs, np.flatnonzero(np.diff(np.cumsum(runs["count"], dtype=np.int64) // rows)) + 1)

@@ -3,36 +3,41 @@
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-_LAYER = 0.5  # m
-_WIDEST_GAP = 3.0  # m of nothing, above which points are not the tree's own
+_STRAY_GAP, _STRAY_VOXELS = 1.0, 12  # m, and voxels for each metre of it: fewer points above a gap are noise
+_LAYER = 0.25  # m
+_BRANCH = 0.3  # m outside the bark, beyond which a point is branch or foliage
+_CROWN_SHARE = 0.1  # of the area that the fullest metre's branches cover: a metre with less is bare stem
+_BARE = 2.0  # m, or
+_BARE_SHARE = 0.15  # this share of the height: branches below so long a stretch of bare stem are not the crown
+_SQUARE = 0.2  # m, in which that area is counted
 
 
-def top_of(z: np.ndarray, out: np.ndarray, spread: float, traced: float) -> float:
-    """The highest point near the axis that the rest of the tree leads up to.
-
-    `out` is each point's distance from the axis, `spread` the likely crown radius and `traced` the last slice's z.
-    """
-    levels = np.sort(np.append(z[(z > traced) & (out < 0.4 + 0.7 * spread)], traced))
-    gaps = np.flatnonzero(np.diff(levels) > _WIDEST_GAP)
-    for gap in gaps:
-        if len(levels) - gap < 30 or levels[gap + 1] - levels[gap] > 2 * _WIDEST_GAP:
-            return float(levels[gap])
-    return float(levels[-1])
+def top_of(z: np.ndarray, traced: float) -> float:
+    """The z of the highest point that is no stray; at least `traced`, the z of the last slice."""
+    levels = np.sort(np.append(z[z > traced], traced))
+    gaps = np.diff(levels)
+    strays = np.flatnonzero((gaps > _STRAY_GAP) & (np.arange(len(gaps), 0, -1) < _STRAY_VOXELS * gaps))
+    return float(levels[strays[0] if len(strays) else -1])
 
 
-def base_of(z: np.ndarray, outside: np.ndarray, ground: float, top: float) -> float:
-    """The foot of the unbroken run of layers that hold a fair share of the fullest one's foliage; NaN without any.
+def base_of(xyz: np.ndarray, outside: np.ndarray, ground: float, top: float) -> float:
+    """The z of the lowest branches that continue up into the crown's widest part; NaN for a tree without branches.
 
     `outside` is each point's distance from the bark.
     """
-    height = z[(outside > 0.25) & (z > ground) & (z <= top)] - ground
-    if len(height) < 20:
+    xyz = xyz[(outside > _BRANCH) & (xyz[:, 2] > ground) & (xyz[:, 2] <= top)]
+    if len(xyz) < 20:
         return np.nan
-    counts = np.bincount((height / _LAYER).astype(int)).astype(float)
-    smooth = np.convolve(counts, np.ones(3) / 3)[1:-1]
-    fullest = int(smooth.argmax())
-    thin = np.flatnonzero(smooth[:fullest] < 0.25 * smooth[fullest])
-    return ground + _LAYER * (thin[-1] + 1.5 if len(thin) else 0.5)
+    square = np.floor((xyz[:, :2] - xyz[:, :2].min(axis=0)) / _SQUARE).astype(np.int64) @ (1 << 16, 1)
+    layer = ((xyz[:, 2] - ground) / _LAYER).astype(np.int64)
+    area = np.bincount(np.unique(layer << 32 | square) >> 32)
+    metre = round(1 / _LAYER)
+    upwards = np.convolve(area, np.ones(metre))[metre - 1 :]  # of the metre that starts at each layer
+    least = _CROWN_SHARE * upwards.max()
+    full = np.flatnonzero((upwards >= least) & (area >= least / metre / 2))
+    full = full[full <= upwards.argmax() + metre]
+    breaks = np.flatnonzero(np.diff(full) * _LAYER > max(_BARE, _BARE_SHARE * (top - ground)))
+    return ground + _LAYER * float(full[breaks[-1] + 1 if len(breaks) else 0])
 
 
 def outline_of(xy: np.ndarray) -> tuple[np.ndarray, float]:

@@ -1,143 +1,63 @@
-"""The default segmentation and crown rule."""
+"""The default crown rule: a tree's top, crown base and outline, from the points that it owns."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from tlsviewer.algorithms.crowns import extent, growing
-from tlsviewer.algorithms.crowns.allometry import curve_height, fit_height_curve
-from tlsviewer.algorithms.stems.taper import likely_tip
+from tlsviewer.algorithms.crowns import extent
+from tlsviewer.algorithms.crowns.edge import blurred_cut, sharp_cut
 from tlsviewer.model.frame import Box
 from tlsviewer.model.inventory import Calibration
-from tlsviewer.model.scan import Points
-from tlsviewer.model.slices import Status, rim_share
-from tlsviewer.model.stem_geometry import axis_at, long_axis, radius_at
-from tlsviewer.model.tree import Crown, Stem
+from tlsviewer.model.stem_geometry import axis_at, long_axis, radius_at, rough_dbh
+from tlsviewer.model.tree import Crown, Stem, Tree
 from tlsviewer.pipeline.stages import Site
 
-WIDEST_BUFFER = 12.0  # m
-_CANOPY_TREES = 40
+_SAMPLE = 400_000  # points, in which a cut is looked for
+_PLOT_STEMS = 4  # fewer may be one tree
+_NEAR_CUT = 1.0  # m: a tree that ends so near a cut may go on above it
+_LEAST_DEPTH = 2.5  # m: a shallower cloud is a band, and shows no top
+_BLUNT = 0.5  # of the DBH: a stem that is last seen thicker than this does not end there, unless it is broken
+_BROKEN_TOP = 1.5  # m above its last slice, within which such a stem's points end if it is broken
 _FAINT_TOP = 60  # voxels in the highest 2 m: a top that the scanner saw well has more
-_ANY_FOREST_SCATTER = 0.4  # of log heights, where the plot has too few trees for a curve of its own
 
 
-def _rough_dbh(stem: Stem) -> float:
-    accepted = stem.slices[stem.slices["status"] == Status.ACCEPTED]
-    nearest = np.argsort(np.abs(accepted["z"] - stem.base - 1.3))[:5]
-    return float(np.median(accepted["diameter"][nearest])) if len(accepted) else 0.1
+def with_cut(site: Site, stem_count: int) -> Calibration:
+    """The calibration with the height or the z at which the cloud was cut off, if it was."""
+    xyz, cloud = site.store.overview(()).xyz[:_SAMPLE], site.calibration
+    height = xyz[:, 2] - site.terrain.at(xyz)
+    cut_z = sharp_cut(xyz[:, 2])
+    cut_height = blurred_cut(height) if stem_count >= _PLOT_STEMS else np.nan
+    is_cut = np.isnan(cloud.ceiling) and np.isfinite(np.fmax(cut_z, cut_height))
+    return replace(cloud, cut_z=cut_z, cut_height=cut_height, ceiling=float(height.max()) if is_cut else cloud.ceiling)
 
 
-def stem_alone(stem: Stem) -> tuple[float, float, float]:
-    """A rough DBH, the height that the taper points to, and the SD of that height's logarithm."""
-    accepted = stem.slices[stem.slices["status"] == Status.ACCEPTED]
-    if len(accepted) < 8:
-        return _rough_dbh(stem), 10.0, 9.0
-    return _rough_dbh(stem), *likely_tip(accepted["z"] - stem.base, accepted["diameter"], accepted["sd"].astype(float))
-
-
-def with_measured_heights(calibration: Calibration, stems: Sequence[Stem], crowns: Sequence[Crown]) -> Calibration:
-    """The stand's height curve once more, now that the tops are known."""
-    heights = np.array([crown.top - stem.base for stem, crown in zip(stems, crowns, strict=True)])
-    curve, scatter = fit_height_curve(np.array([_rough_dbh(stem) for stem in stems]), heights, np.zeros(len(stems)))
-    return replace(calibration, height_curve=curve, height_scatter=scatter)
-
-
-def stand_calibration(site: Site, stems: Sequence[Stem]) -> Calibration:
-    """The site's calibration with the stand's height curve, from the tapers and the canopy over the stoutest stems."""
-    dbh, tip, sd = np.array([stem_alone(stem) for stem in stems]).reshape(-1, 3).T
-    stoutest = [n for n in np.argsort(-dbh)[: max(len(stems) // 2, 3)] if sd[n] < 0.5]
-    ratios = []
-    for n in stoutest[:: len(stoutest) // _CANOPY_TREES + 1] if np.isnan(site.calibration.ceiling) else ():
-        z = stems[n].base + tip[n] * np.array([0.3, 0.7, 1.1, 1.5])
-        top = np.sort(
-            site.store.along(np.column_stack([long_axis(stems[n], z), z]), np.full(4, 0.7), (), 0.1).xyz[:, 2]
-        )
-        ratios += ((top[-3:-2] - stems[n].base) / tip[n]).tolist()
-    # A neighbour overhead can only raise a ratio, so the middle one is a little too high.
-    scale = float(np.clip(np.quantile(ratios, 0.4), 0.5, 1.2)) if len(ratios) >= 3 else 1.0
-    curve, scatter = fit_height_curve(dbh, scale * tip, sd)
-    return replace(site.calibration, tip_scale=scale, height_curve=curve, height_scatter=scatter)
-
-
-def likely_height(stem: Stem, calibration: Calibration) -> tuple[float, float, float]:
-    """A rough DBH, and the height to expect of an unbroken tree from its taper and its stand, with its SD in metres."""
-    dbh, tip, tip_sd = stem_alone(stem)
-    scatter = calibration.height_scatter if np.isfinite(calibration.height_scatter) else _ANY_FOREST_SCATTER
-    weights = np.array([1 / tip_sd**2, 1 / scatter**2])
-    height = float(
-        np.exp(
-            np.average(
-                np.log([calibration.tip_scale * tip, float(curve_height(calibration.height_curve, dbh))]),
-                weights=weights,
-            )
-        )
-    )
-    height = max(height, stem.slices["z"][-1] - stem.base + 0.1)
-    return dbh, height, height * float(np.sqrt(1 / weights.sum() + 0.04**2))
-
-
-def likely_spread(dbh: float) -> float:
-    """The crown's radius. Crowns are 10 to 20 times as wide as their stems; only the ratio between trees matters."""
-    return 0.6 + 5.5 * min(dbh, 0.9)
-
-
-def buffer_for(stems: Sequence[Stem]) -> float:
-    """How far about a tile the points are needed: as far as the crowns of nearly all these trees reach."""
-    reach = [
-        1.5 * likely_spread(_rough_dbh(stem)) + np.hypot(*np.subtract(*axis_at(stem, stem.slices["z"][[0, -1]])))
-        for stem in stems
+def cut_note(cloud: Calibration, trees: Sequence[Tree]) -> list[str]:
+    lacking = sum(not tree.height > 0 for tree in trees)
+    if not lacking or np.isnan(cloud.ceiling):
+        return []
+    return [
+        f"The cloud ends about {np.fmin(cloud.cut_height, cloud.ceiling):.0f} m above the ground, below the tops of "
+        f"{lacking} of the {len(trees)} trees, so those have no height, volume or crown."
     ]
-    return float(np.clip(np.ceil(np.quantile(reach, 0.95) + 0.5), 4, WIDEST_BUFFER))
-
-
-def _is_seen_to_end(stem: Stem) -> bool:
-    """Whether the last metre was seen from all round, or from one side without a break."""
-    last = stem.slices[stem.slices["z"] > stem.slices["z"][-1] - 1.3]
-    seen = np.where(last["status"] == Status.ACCEPTED, rim_share(last), 0)
-    return bool(np.mean(seen > 0.5) >= 0.5 or np.mean((seen > 0.3) & (last["points"] >= 50)) >= 0.7)
-
-
-def share(site: Site, stems: list[Stem], points: Points) -> np.ndarray:
-    trees, axes, rows = np.empty((len(stems), growing.COLUMNS)), [np.empty((0, 3))], 0
-    for tree, stem in zip(trees, stems, strict=True):
-        dbh, height, sd = likely_height(stem, site.calibration)
-        z = stem.base + np.arange(0, height + 3 * sd, growing.AXIS_STEP)
-        traced = stem.slices["z"][-1]
-        radius = radius_at(stem, z) * np.clip((stem.base + height - z) / (stem.base + height - traced), 0, 1)
-        axes.append(np.column_stack([long_axis(stem, z), radius]))
-        tree[:] = (
-            rows,
-            rows + len(z) - 1,
-            stem.base,
-            traced,
-            stem.base + height,
-            sd,
-            likely_spread(dbh),
-            _is_seen_to_end(stem),
-        )
-        rows += len(z)
-    height_above_ground = points.xyz[:, 2] - site.terrain.at(points.xyz)
-    return growing.grow(points.xyz, height_above_ground, trees, np.concatenate(axes))
 
 
 def measure_crown(site: Site, stem: Stem, xyz: np.ndarray) -> Crown:
-    dbh = _rough_dbh(stem)
-    z, traced = xyz[:, 2].astype(np.float64), float(stem.slices["z"][-1])
-    at_edge = is_at_edge(site, stem)
-    is_thick_at_end = 2 * float(radius_at(stem, traced)) > 0.5 * dbh
-    ceiling = stem.base + site.calibration.ceiling
-    if (is_thick_at_end and traced > ceiling - 0.8) or site.calibration.depth < 2.5:
-        return Crown(at_edge=at_edge)  # the cloud is cut off below the top
+    z, traced, cloud = xyz[:, 2].astype(np.float64), float(stem.slices["z"][-1]), site.calibration
+    top, at_edge = extent.top_of(z, traced), is_at_edge(site, stem)
+    is_blunt = 2 * float(radius_at(stem, traced)) > _BLUNT * rough_dbh(stem) and top - traced < _BROKEN_TOP
+    ground = site.terrain.under(*xyz[np.abs(z - top).argmin(), :2]) if len(xyz) else stem.base
+    cut = np.fmin(cloud.cut_z, min(ground, stem.base) + cloud.cut_height)
+    if is_blunt:  # a low cloud may fade out rather than end abruptly, as a tablet's does
+        cut = np.fmin(cut, stem.base + cloud.ceiling)
+    if top > cut - _NEAR_CUT or cloud.depth < _LEAST_DEPTH:
+        return Crown(at_edge=at_edge)
 
-    out = np.linalg.norm(xyz[:, :2] - long_axis(stem, z), axis=1)
-    top = extent.top_of(z, out, likely_spread(dbh), traced)
-    base = extent.base_of(z, out - radius_at(stem, z), stem.base, top)
+    outside = np.linalg.norm(xyz[:, :2] - long_axis(stem, z), axis=1) - radius_at(stem, z)
+    base = extent.base_of(xyz, outside, stem.base, top)
     outline, area = extent.outline_of(xyz[(z >= base) & (z <= top), :2].astype(np.float64))
-    is_broken = is_thick_at_end and top - traced < 1.5
     is_faint = np.count_nonzero((z > top - 2) & (z <= top)) < _FAINT_TOP
-    is_hidden = bool(is_faint and not is_broken)
-    return Crown(top, base, area, outline, is_hidden, at_edge)
+    return Crown(top, base, area, outline, bool(is_faint and not is_blunt), at_edge)
 
 
 def is_at_edge(site: Site, stem: Stem) -> bool:

@@ -28,8 +28,8 @@ _SECTION_DEPTH, _SECTION_WIDTH = 0.6, 6.0  # m
 _SECTION_CELLS, _SECTION_FILL = 16, 0.7  # along each side, and the greatest share that hold points
 
 # A cloud that was cut off. The quantiles of its heights are its floor, a level near the top, and its ceiling.
-_HEIGHT_QUANTILES = (0.002, 0.978, 0.998)
-_LOW_CEILING, _ABRUPT_TOP = 5, 0.06  # m, and the share of its depth between the last two quantiles
+_HEIGHT_QUANTILES = (0.002, 0.998)
+_LOW_CEILING = 5  # m: a cloud that ends lower may be a band
 _BREAST_ROOM = 0.1  # m: a band without ground that ends lower than this above breast height is centred on it
 
 # Normalised heights.
@@ -93,16 +93,15 @@ def interpret(site: Site, found: Surface | None, grid: Grid) -> tuple[Terrain, C
         if found:
             notes.append("The heights are already normalised, so z is taken as the height above the ground.")
             found = None
-    floor, high, ceiling = np.quantile(sample[:, 2] - terrain.at(sample), _HEIGHT_QUANTILES).tolist()
-    # A canopy thins out towards its top. A cloud that was cut off is as full just under the cut as anywhere.
-    is_cut = ceiling < _LOW_CEILING or ceiling - high < _ABRUPT_TOP * (ceiling - floor)
+    floor, ceiling = np.quantile(sample[:, 2] - terrain.at(sample), _HEIGHT_QUANTILES).tolist()
+    is_low = ceiling < _LOW_CEILING
 
     breast_height = site.settings.measuring.breast_height
     if found and not found.has_ground and ceiling < breast_height + _BREAST_ROOM:
         lift = breast_height - (floor + ceiling) / 2
         terrain, floor, ceiling = replace(terrain, z=terrain.z - np.float32(lift)), floor + lift, ceiling + lift
         notes[-1] = "The cloud is a thin band without ground, so its middle is taken as breast height."
-    return terrain, Calibration(floor=max(floor, 0.0), ceiling=ceiling if is_cut else np.nan), notes
+    return terrain, Calibration(floor=max(floor, 0.0), ceiling=ceiling if is_low else np.nan), notes
 
 
 def _is_normalised(found: Surface, zero: float, depth: float) -> bool:

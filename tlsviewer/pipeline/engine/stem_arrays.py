@@ -50,5 +50,6 @@ def unpack_crowns(arrays: Arrays) -> dict[int, Crown]:
         return np.ndarray(shape, dtype, arrays["crown_arrays"], start).copy()
 
     return {
-        int(label): Crown(**values) for label, values in json.loads(str(arrays["crowns"]), object_hook=build).items()
+        int(label): Crown(**values | {"doubts": ()})
+        for label, values in json.loads(str(arrays["crowns"]), object_hook=build).items()
     }

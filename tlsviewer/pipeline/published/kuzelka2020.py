@@ -37,6 +37,9 @@ def cleaned(site: Site, xyz: np.ndarray) -> np.ndarray:
     return rows[near_a_group(xyz[rows], rules.noise_distance)]
 
 
+FARTHEST_POINT = 12.0  # m from a stem; the paper's Voronoi cells have no such limit
+
+
 def presence_in(site: Site, box: Box) -> Findings:
     rules, cells = site.settings.kuzelka2020, []
     low, high, margin = rules.subcanopy_from, rules.subcanopy_to, rules.noise_distance
@@ -165,7 +168,7 @@ def share(site: Site, stems: list[Stem], points: Points) -> np.ndarray:
     if stems:
         places = [axis_at(stem, stem.base + site.settings.measuring.breast_height) for stem in stems]
         rows = np.flatnonzero(_is_tree(site, points.xyz))
-        distance, nearest = cKDTree(places).query(points.xyz[rows, :2], distance_upper_bound=crown.WIDEST_BUFFER)
+        distance, nearest = cKDTree(places).query(points.xyz[rows, :2], distance_upper_bound=FARTHEST_POINT)
         owner[rows] = np.where(np.isfinite(distance), nearest, -1)
     return owner
 

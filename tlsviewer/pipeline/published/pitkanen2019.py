@@ -17,7 +17,8 @@ from tlsviewer.model.settings import Settings
 from tlsviewer.model.slices import SLICE, Status, centres
 from tlsviewer.model.stem_geometry import breast_height_of, long_axis
 from tlsviewer.model.tree import Crown, Stem
-from tlsviewer.pipeline.default.crown import measure_crown, stem_alone
+from tlsviewer.pipeline.default.crown import measure_crown
+from tlsviewer.pipeline.default.expected_height import stem_alone
 from tlsviewer.pipeline.default.fitter import fit_default, fitted, judged
 from tlsviewer.pipeline.published import areas, cylinders
 from tlsviewer.pipeline.published.slicing import StemPoints, blank_slice, footing_under

@@ -11,7 +11,7 @@ from tlsviewer.algorithms.crowns.voxel_labels import voxel_keys
 from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Box
 from tlsviewer.model.slices import centres
-from tlsviewer.model.tree import Crown, Stem, Tree
+from tlsviewer.model.tree import ABOUT_THE_TOP, Crown, Stem, Tree
 from tlsviewer.project.history.changes import Change, GiveVoxels, MovePoints, Proposal, SetCrown
 from tlsviewer.project.history.lasso import Prism
 from tlsviewer.project.state import ProjectState
@@ -122,5 +122,6 @@ def _crown_without(remeasurer: "Remeasurer", tree: Tree, own: np.ndarray, lost: 
     """A tree keeps its top unless it loses points up there."""
     crown = remeasurer.crown(tree.stem, own[~lost])
     if own[lost, 2].max(initial=-np.inf) < tree.crown.top - VOXEL:
-        return replace(crown, top=tree.crown.top, top_hidden=tree.crown.top_hidden)
+        doubts = tuple(doubt for doubt in tree.crown.doubts if doubt.kind in ABOUT_THE_TOP)
+        return replace(crown, top=tree.crown.top, top_hidden=tree.crown.top_hidden, doubts=doubts)
     return crown

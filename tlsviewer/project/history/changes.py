@@ -16,7 +16,7 @@ from tlsviewer.algorithms.crowns.voxel_labels import give_voxels
 from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.model.plot import Plot
 from tlsviewer.model.slices import Reason, Status
-from tlsviewer.model.tree import Crown, Stem, Tree
+from tlsviewer.model.tree import ABOUT_THE_TOP, Crown, Stem, Tree
 from tlsviewer.project.history.edit_state import ABSENT, EditState
 from tlsviewer.project.history.lasso import Prism
 from tlsviewer.project.history.terrain_patches import patched, rebased
@@ -186,6 +186,7 @@ class SetCrown(TreeChange):
         crown = self.crown
         if (top := state.tops.get(self.tree)) is not None:
             crown = replace(crown, top=top, top_hidden=False, base=nan if crown.base >= top else crown.base)
+            crown = replace(crown, doubts=tuple(doubt for doubt in crown.doubts if doubt.kind not in ABOUT_THE_TOP))
         state.put_tree(replace(state.trees[self.tree], crown=crown))
 
 

@@ -1,0 +1,76 @@
+"""What the paths say of how sure each crown is, and of stems that no tree owns."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tlsviewer.algorithms.crowns.paths import GROUND, greatest_on_way
+from tlsviewer.algorithms.crowns.sharing import Sharing
+
+CLOSE = 1.5  # a piece was nearly won by the owner whose way costs less than this multiple of the cheapest
+_STEEPEST_COLUMN = 0.6  # m in plan for each metre of rise: about 30 degrees
+_COLUMN_GAP = 0.3  # m: the widest gap in a column
+
+
+class CrownEvidence(NamedTuple):
+    """One value for each stem. A piece is -1 where there is none."""
+
+    top: np.ndarray  # the tree's highest piece
+    gap: np.ndarray  # the piece after the widest gap on the way to it
+    gap_width: np.ndarray
+    sure_top: np.ndarray  # its highest piece that no other owner nearly won
+    rival_top: np.ndarray  # the highest piece that it nearly won from another owner
+    voxels: np.ndarray
+    contested: np.ndarray  # the voxels that it nearly lost or nearly won
+    contest: np.ndarray  # a piece amid those
+    edge_voxels: np.ndarray  # those that it owns at the cloud's edge
+    edge: np.ndarray  # the highest piece of them
+
+
+def crown_evidence(pieces: np.ndarray, sharing: Sharing, at_edge: np.ndarray) -> CrownEvidence:
+    paths, owner, count = sharing.paths, sharing.owner, len(sharing.host)
+    is_close = (paths.cost[:, 1] < CLOSE * paths.cost[:, 0]) & (owner == paths.owner[:, 0])
+    rival, z, voxels = np.where(is_close, paths.owner[:, 1], -1), pieces["top"], pieces["voxels"]
+
+    def highest(stem: np.ndarray, value: np.ndarray = z) -> np.ndarray:
+        rows = np.flatnonzero(stem >= 0)
+        best, found = np.full(count, -np.inf, value.dtype), np.full(count, -1)
+        np.maximum.at(best, stem[rows], value[rows])
+        rows = rows[value[rows] == best[stem[rows]]]
+        found[stem[rows]] = rows
+        return found
+
+    def total(stem: np.ndarray, value: np.ndarray = voxels) -> np.ndarray:
+        return np.bincount(stem[stem >= 0], value[stem >= 0], count)
+
+    top, gaps = highest(owner), paths.gap[:, 0].copy()
+    gap = np.where(top >= 0, greatest_on_way(paths.order, paths.parent[:, 0].copy(), gaps)[top], -1)
+    threatened, on_edge = np.where(is_close, owner, -1), np.where(at_edge, owner, -1)
+    middle = total(threatened, voxels * z) / np.maximum(total(threatened), 1)
+    return CrownEvidence(
+        top,
+        gap,
+        np.where(top >= 0, gaps[gap], 0),
+        highest(np.where(is_close, -1, owner)),
+        highest(rival),
+        total(owner),
+        total(threatened) + total(rival),
+        highest(threatened, -np.abs(z - np.append(middle, 0)[threatened.clip(-1)])),
+        total(on_edge),
+        highest(on_edge),
+    )
+
+
+def unowned_columns(pieces: np.ndarray, sharing: Sharing, level: float) -> tuple[np.ndarray, np.ndarray]:
+    """The pieces where ways from the ground pass the height `level`, and how high each climbs, steep and unbroken."""
+    paths, clearance, centres = sharing.paths, pieces["clearance"], pieces["centre"]
+    parent, gaps = paths.parent[:, 0].copy(), paths.gap[:, 0].copy()
+    rows = np.flatnonzero((sharing.owner == GROUND) & (clearance > level))
+    foot = greatest_on_way(paths.order, parent, (clearance > level).astype(np.float32))[rows]
+    way = centres[rows] - centres[foot]
+    is_column = np.hypot(way[:, 0], way[:, 1]) <= _STEEPEST_COLUMN * way[:, 2]
+    is_column &= gaps[greatest_on_way(paths.order, parent, gaps)[rows]] < _COLUMN_GAP
+    feet, which = np.unique(foot[is_column], return_inverse=True)
+    heights = np.zeros(len(feet), np.float32)
+    np.maximum.at(heights, which, clearance[rows[is_column]])
+    return feet, heights

@@ -1,0 +1,174 @@
+"""The forest of paths: each piece's cheapest way to a stem, and its cheapest way to any other.
+
+This is Dijkstra's method from all stems and the ground at once. Wood runs on without gaps, turns little, and grows
+upwards and outwards. A path that enters a neighbour's crown has to cross a gap, turn, or run down a branch from its
+tip, and each of these makes a step cost more.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tlsviewer.algorithms.crowns.axes import Axes, row_at
+from tlsviewer.algorithms.crowns.graph import Graph
+from tlsviewer.algorithms.kernel import kernel
+
+# Owners that are no stem: shrubs and missed stems; trees that stand outside the cloud; and no owner at all.
+GROUND, OUTSIDE, NOBODY = -1, -2, -3
+
+
+class Costs(NamedTuple):
+    """A metre straight up a stem of 30 cm costs 1. Tuned on plots planted from real trees."""
+
+    gap: float = 0.08  # m: a gap so wide costs 1, and the cost rises with the fourth power of the width
+    widest_gap: float = 1.0  # m: beyond this it rises only in proportion
+    turn: float = 5.0  # the surcharge for a right angle
+    memory: float = 0.7  # m of path that set its heading
+    level: float = 1.5  # the surcharge for a level step
+    down: float = 3.0  # the further one for a step straight down
+    inward: float = 2.0  # for a step straight towards the tree's own stem
+    far: float = 0.055  # times the squared metres from its own stem
+    thinness: float = 0.6  # a stem pays in proportion to this power of 30 cm over its DBH, which breaks ties
+    ground: float = 2.0  # the factor for paths from the ground
+    fading: float = 0.05  # of a path's cost is forgotten at each step, so the last gap decides more than the length
+    outside: float = 10.0  # what a tree outside the cloud has paid when it reaches the edge
+    rivalry: float = 4.0  # a second way that costs more than this multiple of the first is not followed
+
+
+class Paths(NamedTuple):
+    """Each array has one row a piece. Column 0 is its cheapest way, and column 1 the cheapest to another owner."""
+
+    owner: np.ndarray  # a stem's index, or one of the three other owners
+    cost: np.ndarray
+    parent: np.ndarray  # the piece before it; -1 at the start of a way
+    gap: np.ndarray  # between it and its parent
+    order: np.ndarray  # (reached,) the pieces that have an owner, each after its parent on the cheapest way
+
+
+def find_paths(
+    centres: np.ndarray, graph: Graph, start: np.ndarray, axes: Axes, costs: Costs, is_open: np.ndarray
+) -> Paths:
+    """`start` is the owner whose way starts at each piece, or NOBODY. Only pieces that are `is_open` are entered."""
+    rates = (0.3 / np.maximum(axes.dbh, 0.03)) ** costs.thinness
+    return Paths(*_search(centres, graph, start.astype(np.int32), axes, rates, costs, is_open))
+
+
+@kernel
+def _search(
+    centres: np.ndarray, graph: Graph, start: np.ndarray, axes: Axes, rates: np.ndarray, costs: Costs,
+    is_open: np.ndarray,
+) -> tuple[np.ndarray, ...]:  # fmt: skip
+    count = len(centres)
+    owner, cost = np.full((count, 2), NOBODY, np.int32), np.full((count, 2), np.inf, np.float32)
+    parent, gap = np.full((count, 2), -1, np.int32), np.zeros((count, 2), np.float32)
+    heading = np.zeros((count, 2, 3), np.float32)
+    settled, order, reached = np.zeros(count, np.int8), np.empty(count, np.int32), 0
+    # A binary heap in which each piece stands once, under the cost of its next unsettled way.
+    keys, heap, slot, size = np.empty(count, np.float32), np.empty(count, np.int32), np.full(count, -1, np.int32), 0
+    for a in range(count):
+        if not is_open[a]:
+            settled[a] = 2
+        elif start[a] != NOBODY:
+            owner[a, 0], cost[a, 0] = start[a], costs.outside if start[a] == OUTSIDE else 0.0
+            size = _offer(keys, heap, slot, size, a, cost[a, 0])
+
+    while size:
+        a = heap[0]
+        size = _pop(keys, heap, slot, size)
+        way = settled[a]
+        settled[a] += 1
+        tree, x, y, z = owner[a, way], centres[a, 0], centres[a, 1], centres[a, 2]
+        if way == 0:
+            order[reached] = a
+            reached += 1
+            if cost[a, 0] > 0 and cost[a, 1] < costs.rivalry * cost[a, 0]:
+                size = _offer(keys, heap, slot, size, a, cost[a, 1])
+        hx, hy, hz, before = 0.0, 0.0, 1.0, parent[a, way]
+        if before >= 0:
+            last = 0 if owner[before, 0] == tree else 1
+            hx = x - centres[before, 0] + costs.memory * heading[before, last, 0]
+            hy = y - centres[before, 1] + costs.memory * heading[before, last, 1]
+            hz = z - centres[before, 2] + costs.memory * heading[before, last, 2]
+            length = np.sqrt(hx * hx + hy * hy + hz * hz) + 1e-6
+            hx, hy, hz = hx / length, hy / length, hz / length
+        heading[a, way, 0], heading[a, way, 1], heading[a, way, 2] = hx, hy, hz
+        rate, out_x, out_y = costs.ground, 0.0, 0.0
+        if tree >= 0:
+            row = row_at(axes, tree, z)
+            out_x, out_y = x - axes.xy[row, 0], y - axes.xy[row, 1]
+            out = np.sqrt(out_x * out_x + out_y * out_y)
+            rate, out_x, out_y = rates[tree] * (1 + costs.far * out * out), out_x / max(out, 0.5), out_y / max(out, 0.5)
+        paid = cost[a, way] * (1 - costs.fading)
+
+        for link in range(graph.starts[a], graph.starts[a + 1]):
+            b = graph.neighbours[link]
+            if settled[b] == 2 or (settled[b] == 1 and (owner[b, 0] == tree or cost[b, 0] == 0)):
+                continue
+            dx, dy, dz = centres[b, 0] - x, centres[b, 1] - y, centres[b, 2] - z
+            length = np.sqrt(dx * dx + dy * dy + dz * dz) + 1e-6
+            dx, dy, dz, width = dx / length, dy / length, dz / length, graph.gaps[link]
+            effort = 1 + costs.turn * (1 - dx * hx - dy * hy - dz * hz) ** 2
+            effort *= 1 + costs.level * (1 - dz) ** 2 + costs.down * max(-dz, 0.0)
+            effort *= 1 + costs.inward * max(-dx * out_x - dy * out_y, 0.0)
+            leap = (min(width, costs.widest_gap) / costs.gap) ** 4 * max(width / costs.widest_gap, 1.0)
+            offer = paid + rate * effort * (length + leap)
+            if settled[b] == 0 and offer < cost[b, 0]:
+                if owner[b, 0] != tree:
+                    owner[b, 1], cost[b, 1], parent[b, 1], gap[b, 1] = owner[b, 0], cost[b, 0], parent[b, 0], gap[b, 0]
+                owner[b, 0], cost[b, 0], parent[b, 0], gap[b, 0] = tree, offer, a, width
+                size = _offer(keys, heap, slot, size, b, offer)
+            elif offer < cost[b, 1] and owner[b, 0] != tree:
+                owner[b, 1], cost[b, 1], parent[b, 1], gap[b, 1] = tree, offer, a, width
+                if settled[b] == 1 and offer < costs.rivalry * cost[b, 0]:
+                    size = _offer(keys, heap, slot, size, b, offer)
+    return owner, cost, parent, gap, order[:reached]
+
+
+@kernel
+def _offer(keys: np.ndarray, heap: np.ndarray, slot: np.ndarray, size: int, piece: int, key: float) -> int:
+    """Put a piece into the heap, or lower its key. Returns the heap's size."""
+    at = slot[piece]
+    if at < 0:
+        at, size = size, size + 1
+    while at and keys[(at - 1) // 2] > key:
+        keys[at], heap[at] = keys[(at - 1) // 2], heap[(at - 1) // 2]
+        slot[heap[at]], at = at, (at - 1) // 2
+    keys[at], heap[at], slot[piece] = key, piece, at
+    return size
+
+
+@kernel
+def _pop(keys: np.ndarray, heap: np.ndarray, slot: np.ndarray, size: int) -> int:
+    """Take the first piece off the heap. Returns the heap's size."""
+    first, size, at = heap[0], size - 1, 0
+    key, piece = keys[size], heap[size]
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
+        child += child + 1 < size and keys[child + 1] < keys[child]
+        if keys[child] >= key:
+            break
+        keys[at], heap[at] = keys[child], heap[child]
+        slot[heap[at]], at = at, child
+    keys[at], heap[at], slot[piece] = key, piece, at
+    slot[first] = -1
+    return size
+
+
+@kernel
+def carried(order: np.ndarray, parent: np.ndarray, load: np.ndarray) -> np.ndarray:
+    """For each piece, the sum of `load` over it and all that hangs on it."""
+    total = load.astype(np.float64)
+    for piece in order[::-1]:
+        if parent[piece] >= 0:
+            total[parent[piece]] += total[piece]
+    return total
+
+
+@kernel
+def greatest_on_way(order: np.ndarray, parent: np.ndarray, value: np.ndarray) -> np.ndarray:
+    """For each piece, the piece with the greatest `value` on its way, itself included. Of equals, the first."""
+    found = np.arange(len(parent))
+    for piece in order:
+        if parent[piece] >= 0 and value[found[parent[piece]]] >= value[piece]:
+            found[piece] = found[parent[piece]]
+    return found

@@ -1,0 +1,94 @@
+"""Sharing a plot's pieces among its stems, by what is connected to which."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tlsviewer.algorithms.crowns.axes import Axes, on_stems
+from tlsviewer.algorithms.crowns.graph import Graph, graph_of
+from tlsviewer.algorithms.crowns.paths import (
+    GROUND,
+    NOBODY,
+    OUTSIDE,
+    Costs,
+    Paths,
+    carried,
+    find_paths,
+    greatest_on_way,
+)
+
+GROUND_DEPTH = 0.25  # m: lower points are ground and litter, unless they lie on a stem
+_ROOTED = 0.2  # m above that: a piece that reaches so low stands on the ground
+_ON_STEM = 0.08  # m from the bark to the centre of a piece of it
+# A stem is taken for a limb if it has no rings of its own near the ground, and wood leads up to it from another stem.
+_FOOT = 0.8  # m: its lowest part, from which the way down is looked for
+_LIMB_GAP = 0.2  # m: the widest gap on that way
+_LIMB_RISE = 0.5  # the way's least rise for each metre in plan; a neighbour's branch that brushes a stem is level
+_THICKEST_LIMB = 1.25  # of its tree's DBH; a limb's track may have run down into the trunk, and measured that
+# What lies beyond a wide gap is kept only if there is enough of it to be a bough rather than noise.
+_WIDE_GAP = 0.6  # m
+_VOXELS_PER_METRE = 12  # of gap
+
+
+class Sharing(NamedTuple):
+    owner: np.ndarray  # of each piece: a stem's index, or negative
+    paths: Paths
+    host: np.ndarray  # of each stem: itself, or the stem that it is a limb of
+
+
+def share_pieces(
+    pieces: np.ndarray, links: np.ndarray, gaps: np.ndarray, axes: Axes, at_edge: np.ndarray, floor: float,
+    hanging_from: np.ndarray, costs: Costs = Costs(),  # noqa: B008
+) -> Sharing:  # fmt: skip
+    """`pieces` is of dtype PIECE. `at_edge` marks those where a crown can enter from outside the cloud.
+
+    The cloud holds nothing below the height `floor`. A stem may be a limb if it is seen on its own only from the z
+    `hanging_from`, which is NaN for the others.
+    """
+    centres = np.ascontiguousarray(pieces["centre"])
+    stem = on_stems(centres, axes, _ON_STEM)
+    is_low = pieces["clearance"] < max(GROUND_DEPTH, floor) + _ROOTED
+    start = np.where(is_low, GROUND, np.where(at_edge, OUTSIDE, NOBODY))
+    graph = graph_of(centres, links, gaps, (stem >= 0) | (start != NOBODY))
+
+    host = _hosts(centres, graph, stem, start, axes, costs, hanging_from)
+    on_stem = np.flatnonzero(stem >= 0)
+    own = stem[on_stem]
+    is_real = (host[own] == own) | (centres[on_stem, 2] >= hanging_from[own])  # a limb does not reach the ground
+    start[on_stem[is_real]] = host[own[is_real]]
+    paths = find_paths(centres, graph, start, axes, costs, np.ones(len(pieces), bool))
+    return Sharing(np.where(_is_stray(pieces, paths), NOBODY, paths.owner[:, 0]), paths, host)
+
+
+def _hosts(
+    centres: np.ndarray, graph: Graph, stem: np.ndarray, start: np.ndarray, axes: Axes, costs: Costs,
+    hanging_from: np.ndarray,
+) -> np.ndarray:  # fmt: skip
+    """Let only the stems that stand on the ground grow, and see which of them reaches each of the others."""
+    host, is_hanging = np.arange(len(axes.base)), np.isfinite(hanging_from)
+    if not is_hanging.any():
+        return host
+    is_standing = (stem >= 0) & ~is_hanging[stem]
+    is_open = centres[:, 2] < hanging_from[is_hanging].max() + _FOOT
+    paths = find_paths(centres, graph, np.where(is_standing, stem, start), axes, costs, is_open)
+    parent, gap = paths.parent[:, 0].copy(), paths.gap[:, 0].copy()
+    widest = gap[greatest_on_way(paths.order, parent, gap)]
+    origin = greatest_on_way(paths.order, parent, np.zeros_like(gap))
+
+    feet = np.flatnonzero((stem >= 0) & is_hanging[stem])
+    feet = feet[np.abs(centres[feet, 2] - hanging_from[stem[feet]] - _FOOT / 2) < _FOOT / 2]
+    way = centres[feet] - centres[origin[feet]]
+    is_borne = (widest[feet] < _LIMB_GAP) & (way[:, 2] > _LIMB_RISE * np.hypot(way[:, 0], way[:, 1]))
+    bearer = np.where(is_borne, paths.owner[feet, 0], NOBODY)
+    for limb in np.unique(stem[feet]):
+        bearers, votes = np.unique(bearer[stem[feet] == limb], return_counts=True)
+        if (best := bearers[votes.argmax()]) >= 0 and axes.dbh[limb] < _THICKEST_LIMB * axes.dbh[best]:
+            host[limb] = best
+    return host
+
+
+def _is_stray(pieces: np.ndarray, paths: Paths) -> np.ndarray:
+    parent, gap = paths.parent[:, 0].copy(), paths.gap[:, 0]
+    load = carried(paths.order, parent, pieces["voxels"].astype(np.float32))
+    is_loose = ((gap > _WIDE_GAP) & (load < _VOXELS_PER_METRE * gap)).astype(np.float32)
+    return is_loose[greatest_on_way(paths.order, parent, is_loose)] > 0
