@@ -140,6 +140,7 @@ def read_whole():
         cloud = open_cloud(path, ReadOptions(**options))
         chunks = [vars(chunk) | {"scan": np.full(len(chunk.xyz), chunk.scan)} for chunk in cloud.chunks()]
         names = [name for name, column in chunks[0].items() if column is not None] if chunks else []
+        names = [name for name in names if all(chunk[name] is not None for chunk in chunks)]
         return cloud, {name: np.concatenate([chunk[name] for chunk in chunks]) for name in names}
 
     return read

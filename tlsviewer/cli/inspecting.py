@@ -15,11 +15,12 @@ from tlsviewer.model.settings import Settings
 @click.command(short_help="Describe a point cloud.")
 @click.argument("file", type=PATH)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-def info(file: Path, as_json: bool) -> None:
+@reading_options
+def info(file: Path, as_json: bool, **options: Any) -> None:
     """Read FILE whole, and print its points, scans, extent, coordinate system and unit."""
     from tlsviewer.readers import describe
 
-    facts = describe(file)
+    facts = describe(file, Choices(**options).read_options())
     for note in facts["notes"]:
         say(note)
     if as_json:
@@ -30,7 +31,8 @@ def info(file: Path, as_json: bool) -> None:
         unit = facts["z_units" if axis == "z" else "units"]
         digits = 7 if unit == "degrees" else 3
         rows.append((axis, f"{low:.{digits}f} to {high:.{digits}f} ({high - low:.{digits}f} {unit})"))
-    print_table([*rows, ("CRS", facts["crs"] or "none"), ("Units", facts["units"])])
+    units = facts["units"] + f", with z in {facts['z_units']}" * (facts["z_units"] != facts["units"])
+    print_table([*rows, ("CRS", facts["crs"] or "none"), ("Units", units)])
 
 
 @click.command(short_help="List, add or remove a project's scans, or assign their CRS.")
@@ -44,7 +46,7 @@ def scans(path: Path, add: tuple[Path, ...], remove: tuple[int, ...], **options:
 
     choices = Choices(**options)
     if not add and choices.read_options() != Choices(crs=choices.crs).read_options():
-        raise click.UsageError("--units, --up, --columns and --tree-field say how to read the scans of --add.")
+        raise click.UsageError("--units and the like say how to read the scans of --add.")
     with Project.open(path, read_only=not (add or remove or choices.crs)) as project, reporting() as progress:
         if add:
             project.add_scans(add, choices.read_options(), progress)

@@ -35,14 +35,26 @@ def _formats(context: click.Context, option: click.Parameter, value: tuple[str, 
         raise click.BadParameter(str(error)) from None
 
 
+def _up(context: click.Context, option: click.Parameter, value: str) -> str:
+    try:
+        return ReadOptions(up=value).up
+    except InputError as error:
+        raise click.BadParameter(str(error)) from None
+
+
 out_option = click.option("--out", type=PATH, required=True, metavar="DIR", help="The folder for the results.")
 
 reading_options = _together(
     click.option("--units", type=click.Choice(list(METRES_PER_UNIT)), help="The unit of the scans' coordinates."),
-    click.option("--up", type=click.Choice(["z", "y"]), default="z", help="The axis that points up."),
+    click.option("--z-units", type=click.Choice(list(METRES_PER_UNIT)), help="The unit of z, where it has another."),
+    click.option("--up", default="z", metavar="z|y|X,Y,Z", callback=_up, help="The axis or direction that points up."),
     click.option("--crs", metavar="CRS", help="The coordinate system of scans that name none, such as EPSG:25835."),
+    click.option(
+        "--force-crs", metavar="CRS|none", help="Replace or drop a coordinate system that the scans get wrong."
+    ),
     click.option("--columns", metavar="NAMES", help="What a text file's columns hold, such as x,y,z,,intensity."),
     click.option("--tree-field", metavar="NAME", help="The field with another program's tree numbers."),
+    click.option("--keep-noise", is_flag=True, help="Measure withheld points and the noise classes too."),
 )
 
 writing_options = _together(
@@ -82,6 +94,9 @@ class Choices:
     crs: str | None = None
     columns: str | None = None
     tree_field: str | None = None
+    z_units: str | None = None
+    force_crs: str | None = None
+    keep_noise: bool = False
     formats: tuple[str, ...] = ()
     points: bool = False
     semicolons: bool = False
@@ -96,7 +111,16 @@ class Choices:
     scheduler: str | None = None
 
     def read_options(self) -> ReadOptions:
-        return ReadOptions(self.units, self.up, self.crs, self.columns or None, tree_field=self.tree_field)
+        return ReadOptions(
+            self.units,
+            self.up,
+            self.crs,
+            self.columns or None,
+            tree_field=self.tree_field,
+            z_units=self.z_units,
+            force_crs=self.force_crs,
+            keep_noise=self.keep_noise,
+        )
 
     def export_options(self) -> dict[str, Any]:
         return {"semicolons": self.semicolons, "decimal_comma": self.decimal_comma, "imperial": self.imperial}

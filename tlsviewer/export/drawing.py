@@ -29,7 +29,8 @@ LAYERS = {
     "CONCENTRIC_CIRCLE": 6,
     "SHADED": 9,
 }
-INSUNITS = {"ft": 2, "us-ft": 2, "mm": 4, "cm": 5, "m": 6}  # R2004 has no code for the survey foot
+# R2004 has no code for the survey foot.
+INSUNITS = {"in": 1, "ft": 2, "us-ft": 2, "mm": 4, "cm": 5, "m": 6, "dm": 14}
 TEXT_HEIGHT = 0.25  # m
 
 

@@ -17,13 +17,20 @@ import numpy as np
 from tlsviewer.cores import usable_cores
 from tlsviewer.export.laz_encoder import Encoder
 from tlsviewer.export.results import PROGRAM
+from tlsviewer.readers.clouds.las_extra import ExtraField
 
-EXTRA_BYTES = 8
 # Each takes about 25 MB, and beyond this many the disk and the one thread that reads the tiles set the pace.
 MOST_ENCODERS = 8
 _HEADER = struct.Struct("<4s2H16x2B32s32s3H2IBHI5I12dQQIQ15Q")
 _VLR = struct.Struct("<2x16sHH32s")
-_EXTRA_FIELD = struct.Struct("<2xBB32s124x32s")
+
+
+def own_fields(z_units: str) -> dict[str, ExtraField]:
+    """The extra bytes that an export adds, by their names in `Layout.dtype`."""
+    return {
+        "tree": ExtraField.new("treeID", "<i4", "Tree number, 0 for none"),
+        "height": ExtraField.new("HeightAboveGround", "<f4", f"In {z_units}"),
+    }
 
 
 @dataclass(frozen=True)
@@ -32,18 +39,27 @@ class Layout:
 
     time: bool
     colour: bool
-    # Point formats 6 and 7 hold up to 15 returns. Formats 0 to 3 hold 7, and are compressed a sixth faster.
-    many_returns: bool
+    # Point formats 6 and 7 hold more returns, classes, flags and angles. 0 to 3 are compressed a sixth faster.
+    wide: bool
     scale: tuple[float, ...]
     offset: tuple[float, ...]
     standard_time: bool
     crs: str | None  # WKT
     z_units: str
     description: str
+    kept: tuple[ExtraField, ...] = ()  # the input's
+
+    @property
+    def extra_fields(self) -> list[ExtraField]:
+        return [*own_fields(self.z_units).values(), *self.kept]
+
+    @property
+    def extra_bytes(self) -> int:
+        return sum(field.size for field in self.extra_fields)
 
     @property
     def point_format(self) -> int:
-        return 6 + self.colour if self.many_returns else self.time + 2 * self.colour
+        return 6 + self.colour if self.wide else self.time + 2 * self.colour
 
     @property
     def dtype(self) -> np.dtype:
@@ -54,10 +70,15 @@ class Layout:
             ("intensity", "<u2"),
             ("returns", "u1"),
         ]
-        fields += [("flags", "u1")] * self.many_returns
-        fields += [("classification", "u1"), ("unused", "V3" if self.many_returns else "V2"), ("scan", "<u2")]
-        fields += [("time", "<f8")] * (self.time or self.many_returns) + [("rgb", "(3,)<u2")] * self.colour
-        return np.dtype([*fields, ("tree", "<i4"), ("height", "<f4")])
+        if self.wide:
+            fields += [("flags", "u1"), ("classification", "u1"), ("user_data", "u1"), ("angle", "<i2")]
+        else:
+            fields += [("classification", "u1"), ("angle", "i1"), ("user_data", "u1")]
+        fields += [("scan", "<u2")]
+        fields += [("time", "<f8")] * (self.time or self.wide) + [("rgb", "(3,)<u2")] * self.colour
+        fields += [(name, str(field.kind)) for name, field in own_fields(self.z_units).items()]
+        fields += [("kept", f"({sum(field.size for field in self.kept)},)u1")] * bool(self.kept)
+        return np.dtype(fields)
 
 
 class _Chunk(NamedTuple):
@@ -75,7 +96,7 @@ class LazWriter:
         self._layout, self._count = layout, max(1, min(cores, MOST_ENCODERS, chunks))
         self._idle: SimpleQueue[Encoder] = SimpleQueue()
         for _ in range(self._count):
-            self._idle.put(Encoder(layout.point_format, EXTRA_BYTES))
+            self._idle.put(Encoder(layout.point_format, layout.extra_bytes))
         # The spare threads build their records while the encoders are busy.
         self._threads = ThreadPoolExecutor(2 * self._count, "laz")
 
@@ -86,7 +107,7 @@ class LazWriter:
 
     def write(self, path: Path, jobs: Iterable[Callable[[], np.ndarray]]) -> None:
         """Each job gives the records of one chunk: CHUNK_POINTS of them, except that the last may give fewer."""
-        compression = lazrs.LazVlr.new_for_compression(self._layout.point_format, EXTRA_BYTES)
+        compression = lazrs.LazVlr.new_for_compression(self._layout.point_format, self._layout.extra_bytes)
         records = _variable_records(self._layout, bytes(compression.record_data()))
         table, extents, by_return = [], [], np.zeros(16, np.int64)
         with path.open("wb") as file:
@@ -114,7 +135,7 @@ class LazWriter:
     def _encode(self, job: Callable[[], np.ndarray]) -> _Chunk:
         records = job()
         extent = [(column.min(), column.max()) for column in (records[axis].copy() for axis in "xyz")]
-        by_return = np.bincount(records["returns"] & (15 if self._layout.many_returns else 7), minlength=16)
+        by_return = np.bincount(records["returns"] & (15 if self._layout.wide else 7), minlength=16)
         encoder = self._idle.get()
         try:
             return _Chunk(encoder.compress(records.view(np.uint8)), len(records), extent, by_return)
@@ -130,8 +151,7 @@ def _chunk_table(table: list[tuple[int, int]], compression: Any) -> bytes:
 
 
 def _variable_records(layout: Layout, compression: bytes) -> list[bytes]:
-    fields = _EXTRA_FIELD.pack(6, 0, b"treeID", b"Tree number, 0 for none")
-    fields += _EXTRA_FIELD.pack(9, 0, b"HeightAboveGround", f"In {layout.z_units}".encode())
+    fields = b"".join(field.description for field in layout.extra_fields)
     records = [(b"LASF_Spec", 4, b"Extra bytes", fields)]
     if layout.crs:
         records.append((b"LASF_Projection", 2112, b"Coordinate system", layout.crs.encode() + b"\0"))
@@ -144,7 +164,7 @@ def _variable_records(layout: Layout, compression: bytes) -> list[bytes]:
 def _header(layout: Layout, records: list[bytes], extents: np.ndarray, by_return: np.ndarray) -> bytes:
     today, points = datetime.datetime.now(datetime.UTC).timetuple(), int(by_return.sum())
     limits = np.stack([extents[..., 1].max(axis=0), extents[..., 0].min(axis=0)]) * layout.scale + layout.offset
-    legacy_counts = [points, *by_return[1:6]] if points < 2**32 and not layout.many_returns else [0] * 6
+    legacy_counts = [points, *by_return[1:6]] if points < 2**32 and not layout.wide else [0] * 6
     crs_is_wkt, compressed = 16, 128
     return _HEADER.pack(
         *(b"LASF", 0, crs_is_wkt | layout.standard_time, 1, 4, b"PROCESSING", PROGRAM.encode()),

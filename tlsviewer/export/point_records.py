@@ -3,19 +3,23 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 from typing import TypeVar
 
 import numpy as np
 
 from tlsviewer.algorithms.cells import REACH
+from tlsviewer.export.kept_fields import KeptFields
 from tlsviewer.export.laz_encoder import CHUNK_POINTS
-from tlsviewer.export.laz_file import Layout
+from tlsviewer.export.laz_file import Layout, own_fields
 from tlsviewer.export.results import Results
+from tlsviewer.model.frame import Frame
 from tlsviewer.model.scan import METRES_PER_UNIT, Points
 from tlsviewer.progress import Progress
+from tlsviewer.readers.clouds.las import ANGLE_STEP
+from tlsviewer.readers.crs import stating_units
+from tlsviewer.tiles.part import BLOCK_POINTS
 
-COLUMNS = ("scan", "time", "intensity", "rgb", "returns")
+COLUMNS = ("scan", "time", "intensity", "rgb", "returns", "classification", "marks")
 NOISE, GROUND, LOW_VEGETATION, MEDIUM_VEGETATION, HIGH_VEGETATION = 7, 2, 3, 4, 5  # ASPRS classes
 # The heights above the ground, in m, at which each class but the first begins. ASPRS leaves them to the user.
 CLASS_LIMITS = (-0.3, 0.1, 0.5, 2.0)
@@ -25,18 +29,19 @@ HEIGHT_STEP = 2**-10  # m
 # With a finer step, 32 bits would not span the tiles' reach, and would hold little but float32's rounding.
 FINEST_STEP = 1e-5  # m
 _LARGEST = 2**31 - 1
+_CLASS_FLAGS, _WIDE_FLAGS, _SCAN_FLAGS = 0x07, 0x38, 0xC0  # of `Points.marks`; only wide formats have the middle ones
 
 Rows = TypeVar("Rows", Points, np.ndarray)
 
 
-class _ManyReturns(Exception):
-    """A pulse has more returns than the compact point formats hold."""
+class _NeedsWideFormat(Exception):
+    """A point has a return, a class, a flag or an angle that the compact point formats do not hold."""
 
 
 class PointRecords:
-    def __init__(self, results: Results, layout: Layout, strays: tuple[np.ndarray, Points]) -> None:
+    def __init__(self, results: Results, layout: Layout, kept: KeptFields) -> None:
         self.layout = layout
-        self._results, self._strays, self._dtype = results, strays, layout.dtype
+        self._results, self._kept, self._dtype = results, kept, layout.dtype
         self._source_ids = _source_ids(results)
         self._metres_per_z = METRES_PER_UNIT[results.frame.z_units]
         # From local metres to the file's whole numbers.
@@ -46,12 +51,22 @@ class PointRecords:
 
     def jobs(self, progress: Progress, stage: str) -> Iterator[Callable[[], np.ndarray]]:
         """One for each CHUNK_POINTS of all the points. Each builds its records when it is called, on any thread."""
-        store = self._results.store
-        blocks = store.blocks(COLUMNS)
-        stray_xyz, strays = self._strays
-        for number, pieces in enumerate(in_chunks(chain(blocks, [replace(strays, xyz=stray_xyz)]))):
-            progress.report(stage, number * CHUNK_POINTS, store.count)
+        total = sum(source.points + source.set_aside for source in self._results.store.sources)
+        for number, pieces in enumerate(in_chunks(self._pieces())):
+            progress.report(stage, number * CHUNK_POINTS, total)
             yield partial(self._joined, pieces)
+
+    def _pieces(self) -> Iterator[Points]:
+        """Those that were not measured have float64 coordinates, and the class that they are to be written with."""
+        store = self._results.store
+        for part in store.parts:
+            names = [name for name in (*COLUMNS, "extra") if name == "scan" or name in part.source.fields]
+            for start in range(0, part.rows, BLOCK_POINTS):
+                yield self._kept.arranged(part, part.take(slice(start, start + BLOCK_POINTS), names))
+            strays = self._kept.arranged(part, part.strays({*names, "marks"}))
+            yield replace(strays, xyz=strays.xyz.astype(np.float64), classification=np.full(len(strays), NOISE, "u1"))
+            for points in part.set_aside({*names, "classification", "marks"}):
+                yield self._kept.arranged(part, points)
 
     def _joined(self, pieces: list[Points]) -> np.ndarray:
         records = np.zeros(sum(map(len, pieces)), self._dtype)
@@ -62,18 +77,18 @@ class PointRecords:
         return records
 
     def _fill(self, records: np.ndarray, points: Points) -> None:
-        are_strays = points.xyz.dtype == np.float64
+        is_unmeasured = points.xyz.dtype == np.float64
         local = np.ascontiguousarray(points.xyz.T, np.float64)
         for axis, name in enumerate("xyz"):
             steps = sum(
                 (factor * local[other] for other, factor in enumerate(self._matrix[axis]) if factor), self._shift[axis]
             )
-            records[name] = np.clip(np.rint(steps), -_LARGEST, _LARGEST) if are_strays else np.rint(steps)
+            records[name] = np.clip(np.rint(steps), -_LARGEST, _LARGEST) if is_unmeasured else np.rint(steps)
 
         height = points.xyz[:, 2] - self._results.terrain.at(points.xyz)
         records["height"] = np.rint(height / HEIGHT_STEP) * (HEIGHT_STEP / self._metres_per_z)
-        if are_strays:
-            records["classification"] = NOISE
+        if is_unmeasured:
+            records["classification"] = points.classification
         else:
             records["tree"] = tree = self._results.project.tree_numbers(points.xyz)
             # The foot of a stem is as low as the ground, but is not ground.
@@ -87,25 +102,43 @@ class PointRecords:
         if points.time is not None:
             records["time"] = np.where(np.isnan(points.time), 0, points.time)
         records["returns"] = self._returns(points)
+        if self.layout.kept:
+            records["kept"] = points.extra
+        if points.marks is not None:
+            self._fill_marks(records, points.marks)
+
+    def _fill_marks(self, records: np.ndarray, marks: np.ndarray) -> None:
+        flags, angle = marks.astype(np.uint8), (marks >> 16).astype(np.int16)
+        records["user_data"] = marks >> 8
+        if self.layout.wide:
+            records["flags"], records["angle"] = flags, angle
+            return
+        records["angle"] = np.rint(angle * ANGLE_STEP).clip(-128, 127)
+        is_exact = np.array_equal(np.rint(records["angle"] / ANGLE_STEP), angle)
+        if not is_exact or np.any(flags & _WIDE_FLAGS) or records["classification"].max() > 31:
+            raise _NeedsWideFormat
+        records["classification"] |= (flags & _CLASS_FLAGS) << 5
+        records["returns"] |= flags & _SCAN_FLAGS
 
     def _returns(self, points: Points) -> np.ndarray:
         only_return = np.uint8(1 + 16)
         returns = only_return if points.returns is None else np.where(points.returns, points.returns, only_return)
-        if self.layout.many_returns:
+        if self.layout.wide:
             return np.asarray(returns)
         if np.any(returns & 0x88):
-            raise _ManyReturns
+            raise _NeedsWideFormat
         return np.asarray(returns & 7 | (returns >> 4) << 3)
 
 
 def with_records(results: Results, progress: Progress, work: Callable[[PointRecords], None]) -> None:
     """Do the work in a compact point format, or begin again in a wider one if the points turn out to need it."""
-    strays = results.store.strays()
-    layout = _layout(results, strays[0], progress)
+    taken = [field.name for field in own_fields(results.frame.z_units).values()]
+    kept = KeptFields(results.store.parts, taken, progress)
+    layout = _layout(results, kept, progress)
     try:
-        work(PointRecords(results, layout, strays))
-    except _ManyReturns:
-        work(PointRecords(results, replace(layout, many_returns=True), strays))
+        work(PointRecords(results, layout, kept))
+    except _NeedsWideFormat:
+        work(PointRecords(results, replace(layout, wide=True), kept))
 
 
 def in_chunks(blocks: Iterable[Rows]) -> Iterator[list[Rows]]:
@@ -137,8 +170,10 @@ def _source_ids(results: Results) -> np.ndarray:
     return ids
 
 
-def _layout(results: Results, strays: np.ndarray, progress: Progress) -> Layout:
+def _layout(results: Results, kept: KeptFields, progress: Progress) -> Layout:
     store, frame = results.store, results.frame
+    aside = (points.xyz for part in store.parts for points in part.set_aside(()))
+    strays = np.vstack([store.strays()[0], *(xyz[np.abs(xyz).max(axis=1) > REACH] for xyz in aside)])
     scale, offset = _grid(results)
     centre = frame.to_world(np.zeros(3))
     world = frame.to_world(np.vstack([np.full(3, -REACH), np.full(3, REACH), strays]))
@@ -151,25 +186,28 @@ def _layout(results: Results, strays: np.ndarray, progress: Progress) -> Layout:
     return Layout(
         time="time" in store.fields,
         colour="rgb" in store.fields,
-        many_returns=False,
+        wide=False,
         scale=tuple(scale.tolist()),
         offset=tuple(offset.tolist()),
-        standard_time=any(source.standard_time for source in store.sources),
-        crs=frame.crs and _as_wkt1(frame.crs),
+        standard_time=kept.standard_time,
+        crs=_as_wkt1(frame),
         z_units=frame.z_units,
         description="; ".join(f"{name}: {text}" for name, text in results.description.items() if text),
+        kept=tuple(kept.fields),
     )
 
 
-def _as_wkt1(crs: str) -> str:
+def _as_wkt1(frame: Frame) -> str | None:
     """LAS 1.4 asks for the first version of WKT, which cannot express every system."""
-    from pyproj import CRS
+    if not frame.crs and frame.units == frame.z_units == "m":
+        return None
     from pyproj.exceptions import CRSError
 
+    crs = stating_units(frame.crs, frame.units, frame.z_units)
     try:
-        return CRS(crs).to_wkt("WKT1_GDAL")
+        return crs.to_wkt("WKT1_GDAL")
     except CRSError:
-        return crs
+        return crs.to_wkt()
 
 
 def _grid(results: Results) -> tuple[np.ndarray, np.ndarray]:

@@ -36,7 +36,7 @@ def stem_map(results: Results) -> tuple[Markup, float]:
     frame, trees, stand, imperial = results.frame, results.all_trees, results.stand, results.options.imperial
 
     def placed(local: np.ndarray) -> np.ndarray:
-        return (frame.to_world(local) - frame.to_world(np.zeros(2))) * METRES_PER_UNIT[frame.units]
+        return (frame.to_world(local) - frame.to_world(np.zeros(2))) * METRES_PER_UNIT[frame.units] / frame.scale
 
     stems = placed(np.array([(tree.x, tree.y) for tree in trees]).reshape(-1, 2))
     parts = [(part.kind, [placed(ring) for ring in rings(part.shape)]) for part in plot_polygons(results)]

@@ -35,7 +35,8 @@ class Box(NamedTuple):
 class Frame:
     """world = (origin + scale * turned(local)) / metres per unit.
 
-    Import sets the origin, the units and the CRS. Georeferencing replaces the frame and moves no point and no edit.
+    Import sets the origin, the units, the CRS and the projection's scale. Georeferencing replaces the frame and moves
+    no point and no edit.
     """
 
     origin: Vector = (0.0, 0.0, 0.0)  # metres

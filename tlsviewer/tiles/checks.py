@@ -10,6 +10,7 @@ from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Frame
 from tlsviewer.progress import Progress
 from tlsviewer.readers.clouds.cloud import Cloud
+from tlsviewer.readers.crs import UNKNOWN_DATUM, in_units
 from tlsviewer.tiles.part import Part
 
 BYTES_PER_POINT = 36  # with time, intensity, colour and class, and the labels of a run
@@ -31,19 +32,21 @@ def same_frame(clouds: Sequence[Cloud], frame: Frame | None) -> None:
         elif cloud.crs and first and not _same_crs(cloud.crs, first[1]):
             raise InputError(
                 f"{cloud.path.name} is in a different CRS ({cloud.crs_name or 'unnamed'}) from {first[0]} "
-                f"({first[2] or 'unnamed'}); reproject them to one."
+                f"({first[2] or 'unnamed'}); reproject them to one, or overrule a wrong one with --force-crs."
             )
 
 
 def _same_crs(one: str, other: str) -> bool:
-    """A file that names no vertical CRS agrees with one that does."""
+    """A file that names no vertical CRS agrees with one that does. Units may differ, since each file has its own."""
     if one == other:
         return True
     import pyproj
 
     parts = [crs.sub_crs_list or [crs] for crs in map(pyproj.CRS, (one, other))]
     return all(
-        a.equals(b, ignore_axis_order=True) or (a.to_epsg() is not None and a.to_epsg() == b.to_epsg())
+        in_units(a, "m").equals(in_units(b, "m"), ignore_axis_order=True)
+        or (a.to_epsg() is not None and a.to_epsg() == b.to_epsg())
+        or (a.is_vertical and UNKNOWN_DATUM in (a.datum and a.datum.name, b.datum and b.datum.name))
         for a, b in zip(*parts, strict=False)
     )
 

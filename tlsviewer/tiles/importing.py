@@ -17,15 +17,13 @@ from tlsviewer.model.frame import Frame
 from tlsviewer.model.scan import METRES_PER_UNIT, Points, ReadOptions, Scan, Source
 from tlsviewer.progress import Progress
 from tlsviewer.readers.clouds.cloud import CHUNK_POINTS, Cloud
-from tlsviewer.tiles import checks
+from tlsviewer.tiles import checks, placing
 from tlsviewer.tiles.part import COLUMNS, Part
 from tlsviewer.tiles.store import PointStore
 from tlsviewer.tiles.writer import PartWriter
 
 MOST_SCANS_IN_A_FILE = 1000  # beyond this, the point source number has been used for something else
 MOST_SCANS = 65_535
-_ORIGIN_POINTS = 50_000
-_Y_UP = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
 
 Preview = Callable[[Frame, Points], None]
 
@@ -71,7 +69,7 @@ def import_scans(
             for cloud, choices, mark in files:
                 first_scan = max((scan.number for part in parts for scan in part.scans), default=0) + 1
                 place = draft / _digest(mark, asdict(choices), first_scan, [part.folder.name for part in parts[:1]])
-                frame = frame or _frame(cloud, choices, [cloud for cloud, _, _ in files])
+                frame = frame or placing.first_frame(cloud, choices, [cloud for cloud, _, _ in files])
                 if (place / "part.json").exists():
                     part = Part.load(place)
                 else:
@@ -151,35 +149,6 @@ def _reporter(progress: Progress, before: int, total: int) -> Callable[[int], No
     return lambda count: progress.report("Reading scans", min(before + count, total), total)
 
 
-def _to_metres(cloud: Cloud, options: ReadOptions, frame: Frame) -> np.ndarray:
-    """A file that names no unit is taken to share the project's."""
-    units = cloud.units or frame.units
-    z_units = cloud.z_units or cloud.units or frame.z_units
-    scale = np.diag([METRES_PER_UNIT[name] for name in (units, units, z_units)])
-    return _Y_UP @ scale if options.up == "y" else scale
-
-
-def _frame(first: Cloud, options: ReadOptions, clouds: Sequence[Cloud]) -> Frame:
-    """The origin is a whole metre amid the first points."""
-    with_crs = next((cloud for cloud in clouds if cloud.crs), first)
-    with_units = with_crs if with_crs.units else next((cloud for cloud in clouds if cloud.units), first)
-    units = with_units.units or "m"
-    frame = Frame(units=units, z_units=with_units.z_units or units, crs=with_crs.crs, crs_name=with_crs.crs_name)
-    xyz = np.empty((0, 3))
-    for chunk in first.chunks():
-        xyz = np.concatenate([xyz, chunk.xyz[: _ORIGIN_POINTS - len(xyz)]])
-        if len(xyz) == _ORIGIN_POINTS:
-            break
-    if not len(xyz):
-        raise _empty(first)
-    x, y, z = np.round(_to_metres(first, options, frame) @ np.median(xyz, axis=0)).tolist()
-    return replace(frame, origin=(x, y, z))
-
-
-def _empty(cloud: Cloud) -> InputError:
-    return InputError(f"{cloud.path.name} holds no points.")
-
-
 def _read(
     cloud: Cloud,
     source: Source,
@@ -189,23 +158,26 @@ def _read(
     report: Callable[[int], None],
     preview: Preview | None,
 ) -> Part:
-    to_metres = _to_metres(cloud, source.options, frame)
-    matrix = np.column_stack([to_metres, np.negative(frame.origin)])
+    matrix = placing.to_local(cloud, source.options, frame)
 
     def show(points: Points) -> None:
         if preview:
             preview(frame, replace(points, scan=np.full(len(points), first_scan, np.uint16)))
 
     with PartWriter(place, cloud.path.name, show) as writer:
-        count = 0
+        read = count = 0
         for chunk in cloud.chunks():
-            columns = {name: getattr(chunk, name) for name in COLUMNS}
+            columns = {name: getattr(chunk, name) for name in (*COLUMNS, "extra")}
             columns["scan"] = np.broadcast_to(np.asarray(chunk.scan, np.uint16), len(chunk.xyz))
-            writer.add(Points(**columns), matrix)
-            count += len(chunk.xyz)
-            report(count)
+            points = Points(**columns)
+            if chunk.set_aside is not None:
+                writer.set_aside(points[chunk.set_aside], matrix)
+                points = points[~chunk.set_aside]
+            writer.add(points, matrix)
+            read, count = read + len(chunk.xyz), count + len(points)
+            report(read)
         if not count:
-            raise _empty(cloud)
+            raise placing.nothing_to_measure(cloud, read)
         writer.drain()
 
         ids, notes = np.flatnonzero(writer.counts).tolist(), list(dict.fromkeys(cloud.notes))
@@ -216,9 +188,9 @@ def _read(
         if first_scan + len(ids) > MOST_SCANS:
             raise InputError(f"{cloud.path.name} takes the project past its limit of {MOST_SCANS:,} scans.")
         scans = []
-        for number, (own, points) in enumerate(zip(ids, counts, strict=True), first_scan):
+        for number, (own, size) in enumerate(zip(ids, counts, strict=True), first_scan):
             name = cloud.path.stem if len(ids) == 1 else f"{cloud.path.stem} {cloud.names.get(own) or own}"
-            scans.append(_placed(Scan(number, name, points, cloud.positions.get(own)), matrix))
+            scans.append(_placed(Scan(number, name, size, cloud.positions.get(own)), matrix))
         source = replace(
             source,
             scans=tuple(scan.number for scan in scans),
@@ -226,6 +198,10 @@ def _read(
             notes=tuple(notes),
             standard_time=cloud.standard_time,
             offset=cloud.offset,
+            extra_fields=cloud.extra_fields,
+            tree_names=tuple(cloud.tree_names),
+            stated_units=(cloud.units is not None, cloud.z_is_stated),
+            coarse_step=cloud.coarse_step * METRES_PER_UNIT[cloud.units or frame.units],
         )
         part = writer.finish(source, tuple(scans))
     part.save()
@@ -248,11 +224,14 @@ def _moved(part: Part, moves: dict[int, np.ndarray], place: Path, progress: Prog
             yield part.take(slice(start, start + CHUNK_POINTS), names)
 
     with PartWriter(place, Path(part.source.path).name) as writer:
-        for piece in chain(pieces(), [part.strays(names)]):
+        measured = ((writer.add, piece) for piece in chain(pieces(), [part.strays(names)]))
+        aside = ((writer.set_aside, piece) for piece in part.set_aside({*names, "marks"}))
+        for write, piece in chain(measured, aside):
             progress.check()
             for number, move in moves.items():
                 points = piece if len(part.scans) == 1 else piece[np.asarray(piece.scan) == number]
-                writer.add(replace(points, scan=np.full(len(points), own_id[number], np.uint16)), move)
+                if len(points):
+                    write(replace(points, scan=np.full(len(points), own_id[number], np.uint16)), move)
         writer.drain()
         scans = tuple(_placed(scan, moves[scan.number]) for scan in part.scans if scan.number in moves)
         source = replace(part.source, scans=tuple(moves), source_ids=tuple(own_id[number] for number in moves))

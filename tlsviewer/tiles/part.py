@@ -2,7 +2,7 @@
 
 import json
 import mmap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,8 +14,10 @@ from tlsviewer.algorithms.cells import RUN
 from tlsviewer.errors import InputError, check_format
 from tlsviewer.model.frame import Box
 from tlsviewer.model.scan import Points, ReadOptions, Scan, Source
+from tlsviewer.readers.clouds.las_extra import fields_in
 
-FORMAT = 1  # of the point files; those that state none are of format 1
+# Of the point files. Those that state none are of format 1, which has no marks, extra bytes or points set aside.
+FORMAT = 2
 BLOCK_POINTS = 1_000_000
 COLUMNS: dict[str, np.dtype] = {
     "xyz": np.dtype(("<f4", 3)),
@@ -26,7 +28,9 @@ COLUMNS: dict[str, np.dtype] = {
     "classification": np.dtype("u1"),
     "returns": np.dtype("u1"),
     "tree": np.dtype("<i4"),
+    "marks": np.dtype("<u4"),
 }
+ASIDE = "aside-"  # begins the names of the columns of withheld and noise points, whose xyz is float64
 _KEPT_INDEX_BYTES = 4_000_000  # a larger index is mapped for each query, so that a stand's indices stay on disk
 
 
@@ -52,7 +56,11 @@ def joined(pieces: Sequence[Points], columns: Iterable[str]) -> Points:
     if len(pieces) == 1:
         return pieces[0]
     return Points(
-        **{name: np.concatenate([blank(name, 0), *(getattr(p, name) for p in pieces)]) for name in ("xyz", *columns)}
+        **{
+            name: np.concatenate([getattr(piece, name) for piece in pieces]) if pieces else blank(name, 0)
+            for name in ("xyz", *columns)
+            if pieces or name in COLUMNS
+        }
     )
 
 
@@ -81,7 +89,7 @@ class Part:
             scans = tuple(Scan(**scan) for scan in about["scans"])
             part = cls(folder, source, scans, about["rows"], Box(*about["extent"]), about["bounds"])
             for name in ("xyz", *source.fields):
-                if (folder / name).stat().st_size != part.rows * COLUMNS[name].itemsize:
+                if (folder / name).stat().st_size != part.rows * part.type_of(name).itemsize:
                     raise damaged(folder / name)
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise damaged(Path(getattr(error, "filename", None) or folder / "part.json")) from error
@@ -108,11 +116,16 @@ class Part:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_kept_runs"}
 
+    def type_of(self, name: str) -> np.dtype:
+        if name == "extra":
+            return np.dtype(("u1", (sum(field.size for field in fields_in(self.source.extra_fields)),)))
+        return COLUMNS[name]
+
     def column(self, name: str) -> np.ndarray:
         if self.held is None:
-            return mapped(self.folder / name, COLUMNS[name])
+            return mapped(self.folder / name, self.type_of(name))
         if name not in self.held:
-            self.held[name] = mapped(self.folder / name, COLUMNS[name])
+            self.held[name] = mapped(self.folder / name, self.type_of(name))
         return self.held[name]
 
     def holding(self) -> "Part":
@@ -134,7 +147,7 @@ class Part:
         """The project's scan numbers for the file's own."""
         if source_ids is None or len(self.scans) == 1:
             return np.full(count, self.scans[0].number, np.uint16)
-        numbers = np.zeros(max(self.source.source_ids) + 1, np.uint16)
+        numbers = np.full(1 << 16, self.scans[0].number, np.uint16)  # Points set aside may belong to no scan.
         numbers[list(self.source.source_ids)] = self.source.scans
         return numbers[source_ids]
 
@@ -148,6 +161,23 @@ class Part:
         if "scan" in values:
             values["scan"] = self.scan_numbers(values["scan"], count)
         return Points(**values)
+
+    def set_aside(self, columns: Iterable[str]) -> Iterator[Points]:
+        """The withheld and noise points, with float64 coordinates. No run holds them, so no query finds them."""
+        names = ("xyz", *columns)
+        for start in range(0, self.source.set_aside, BLOCK_POINTS):
+            count, values = min(self.source.set_aside - start, BLOCK_POINTS), {}
+            for name in names:
+                if name in ("xyz", "scan", *self.source.fields) or (self.folder / (ASIDE + name)).exists():
+                    kind = np.dtype(("<f8", 3)) if name == "xyz" else self.type_of(name)
+                    values[name] = mapped(self.folder / (ASIDE + name), kind)[start : start + count].copy()
+                    if len(values[name]) < count:
+                        raise damaged(self.folder / (ASIDE + name))
+                else:
+                    values[name] = blank(name, count)
+            if "scan" in values:
+                values["scan"] = self.scan_numbers(values["scan"], count)
+            yield Points(**values)
 
     def _rows_of(self, name: str, rows: np.ndarray | slice) -> np.ndarray:
         column = self.column(name)

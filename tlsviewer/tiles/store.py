@@ -146,7 +146,7 @@ class PointStore:
         return Points(**{n: mapped(self.folder / "overview" / n, COLUMNS[n]).copy() for n in ("xyz", *names)})
 
     def blocks(self, columns: Iterable[str] = ("scan",)) -> Iterator[Points]:
-        """Every point but the strays, once."""
+        """Every point once, but for the strays and those set aside."""
         names = self._known(columns)
         for part in self.parts:
             for start in range(0, part.rows, BLOCK_POINTS):
@@ -177,7 +177,7 @@ class PointStore:
         return [name for name in columns if name == "scan" or name in self.fields]
 
     def _overview_columns(self, columns: Iterable[str]) -> list[str]:
-        return [name for name in self._known(columns) if name != "time"]
+        return [name for name in self._known(columns) if name not in ("time", "marks")]
 
     def _fresh_overview(self, columns: list[str]) -> Points:
         points = self._sample(EVERYWHERE, OVERVIEW_POINTS, columns)

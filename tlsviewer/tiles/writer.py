@@ -1,5 +1,6 @@
 """Writing one source's points as a part."""
 
+import os
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -13,7 +14,7 @@ from tlsviewer.algorithms import cells
 from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Box
 from tlsviewer.model.scan import Points, Scan, Source
-from tlsviewer.tiles.part import BLOCK_POINTS, COLUMNS, Part, joined
+from tlsviewer.tiles.part import ASIDE, BLOCK_POINTS, COLUMNS, Part, joined
 
 MOST_STRAYS = 100_000
 _WRITERS = 2  # one alone falls behind, because it waits for the GIL while LAZ is decoded
@@ -35,7 +36,7 @@ class PartWriter:
         self._strays: list[Points] = []
         self._runs: list[np.ndarray] = []
         self._samples: list[np.ndarray] = []
-        self._rows = 0
+        self._rows = self._set_aside = 0
         self._fields: tuple[str, ...] = ()
 
     def __enter__(self) -> "PartWriter":
@@ -63,6 +64,14 @@ class PartWriter:
             self._flush()
         self._waiting.append(near)
 
+    def set_aside(self, points: Points, matrix: np.ndarray) -> None:
+        """Keep points for the export alone. The arguments are those of `add`."""
+        columns = points.columns() | {"xyz": points.xyz @ matrix[:, :3].T + matrix[:, 3]}
+        for name, column in columns.items():
+            with (self.folder / (ASIDE + name)).open("ab") as file:
+                file.write(np.ascontiguousarray(column, "<f8" if name == "xyz" else _kind(name)).data)
+        self._set_aside += len(points)
+
     def drain(self) -> None:
         """Write what is left. `counts` is complete afterwards."""
         self._flush()
@@ -82,7 +91,13 @@ class PartWriter:
         centres = cells.cell_centres(runs["cell"])
         extent = Box(*centres.min(axis=0).tolist(), *centres.max(axis=0).tolist()).grown(cells.CELL / 2)
         low, high = zip(*map(_span, np.concatenate(self._samples).T), strict=True)
-        source = replace(source, points=int(self.counts.sum()), fields=self._fields)
+        if "marks" in self._fields:  # Most scans have none, and blocks without any were not written.
+            if (self.folder / "marks").stat().st_size:
+                os.truncate(self.folder / "marks", self._rows * COLUMNS["marks"].itemsize)
+            else:
+                (self.folder / "marks").unlink()
+        fields = tuple(name for name in self._fields if (self.folder / name).exists())
+        source = replace(source, points=int(self.counts.sum()), set_aside=self._set_aside, fields=fields)
         return Part(self.folder, source, scans, self._rows, extent, (low, high))
 
     def _flush(self) -> None:
@@ -115,9 +130,11 @@ class PartWriter:
         runs["start"] += first_row
         for name, column in block.columns().items():
             is_uniform = column.ndim == 1 and column[0] == column[-1] and column.min() == column.max()
+            if name == "marks" and is_uniform and not column[0]:
+                continue
             with (self.folder / name).open("r+b") as file:
-                file.seek(first_row * COLUMNS[name].itemsize)
-                values = np.ascontiguousarray(column, COLUMNS[name].base)
+                values = np.ascontiguousarray(column, _kind(name))
+                file.seek(first_row * values[:1].nbytes)
                 file.write((values if is_uniform else values.take(order, axis=0, mode="clip")).data)
         scan = np.asarray(block.scan)
         is_one_scan = scan.min() == scan.max()
@@ -128,6 +145,10 @@ class PartWriter:
             f"{self._name} has many points over {cells.REACH / 1000:.0f} km from the start of the project: if it is in "
             "millimetres, give its units (--units mm); if it belongs to another site or frame, open it by itself."
         )
+
+
+def _kind(name: str) -> np.dtype:
+    return np.dtype("u1") if name == "extra" else COLUMNS[name].base
 
 
 def _span(values: np.ndarray) -> tuple[float, float]:

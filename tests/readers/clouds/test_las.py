@@ -54,7 +54,11 @@ def test_every_field_agrees_with_laspy(point_format, suffix, save, read_whole):
         expected["time"] = las.gps_time
     if "red" in las.point_format.dimension_names:
         expected["rgb"] = np.column_stack([las.red, las.green, las.blue])
-    assert columns.keys() == expected.keys()
+    angle = las.scan_angle if point_format >= 6 else np.rint(las.scan_angle_rank / 0.006)
+    flags = {"synthetic": 0, "key_point": 1, "withheld": 2, "scan_direction_flag": 6, "edge_of_flight_line": 7}
+    marks = sum(np.array(las[name], int) << bit for name, bit in (flags | {"user_data": 8}).items())
+    expected["marks"] = marks + (np.array(angle, int) % 2**16 << 16)
+    assert columns.keys() - {"extra", "set_aside"} == expected.keys()
     assert all(np.array_equal(columns[name], expected[name]) for name in expected)
 
 

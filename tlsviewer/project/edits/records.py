@@ -48,6 +48,7 @@ def assign_crs(state: ProjectState, crs: str) -> Proposal:
     """Name the coordinate system that the scans are in, such as "EPSG:25835". No point moves."""
     from tlsviewer.readers.clouds.cloud import Cloud
     from tlsviewer.readers.crs import apply_options
+    from tlsviewer.readers.map_scale import NEGLIGIBLE, ground_scale
 
     if state.store is None:
         raise InputError(f"{state.path} has no scans to assign a coordinate system to.")
@@ -55,11 +56,16 @@ def assign_crs(state: ProjectState, crs: str) -> Proposal:
     apply_options(named, ReadOptions(crs=crs or "?"))
     if named.crs is None or named.units == "degrees":
         raise InputError(f"{crs} is not a projected coordinate system; give one like EPSG:25835.")
-    if (named.units, named.z_units) != (frame.units, frame.z_units):
+    if named.units != frame.units or (named.z_is_stated and named.z_units != frame.z_units):
         units = named.units if named.units == named.z_units else f"{named.units} with heights in {named.z_units}"
         raise InputError(
             f"{named.crs_name} is in {units}, but the scans of {state.path} were read in {frame.units}; "
             "import them into a new project with that system."
+        )
+    if abs((scale := ground_scale(named, frame.to_world(np.zeros(2)))) / frame.scale - 1) > NEGLIGIBLE and scale != 1:
+        raise InputError(
+            f"{named.crs_name} has a scale of {scale:.3f} here, which would change every length; "
+            f"import the scans of {state.path} into a new project with that system."
         )
     label = f"Assign the coordinate system {named.crs_name}"
     return set_frame(state, replace(frame, crs=named.crs, crs_name=named.crs_name), label)

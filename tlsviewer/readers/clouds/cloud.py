@@ -27,12 +27,15 @@ class Chunk:
     rgb: np.ndarray | None = None
     classification: np.ndarray | None = None
     returns: np.ndarray | None = None
-    tree: np.ndarray | None = None
+    tree: np.ndarray | None = None  # a reader gives the field's own values, and `open_cloud` makes numbers of them
+    marks: np.ndarray | None = None
+    extra: np.ndarray | None = None
+    set_aside: np.ndarray | None = None  # true for withheld and noise points; None in a chunk that has none
 
 
 @dataclass(eq=False)
 class Cloud:
-    """An opened file. It holds no handle. `positions`, `names` and `notes` are complete once the chunks are read."""
+    """An opened file. It holds no handle. Its lists, dictionaries and `coarse_step` are complete once it is read."""
 
     path: Path
     chunks: Callable[[], Iterator[Chunk]]
@@ -43,11 +46,19 @@ class Cloud:
     crs_name: str = ""  # such as "EPSG:25835"
     units: str | None = None  # a key of METRES_PER_UNIT or "degrees"; None where neither file nor user says
     z_units: str | None = None
+    z_is_stated: bool = False  # as opposed to taken from x and y
+    # Of x and y, and of z, where the format or a heading gives them. They count for more than those of a CRS.
+    own_units: tuple[str | None, str | None] = (None, None)
+    # Why its coordinates cannot be measured as they are, by the member of `ReadOptions` that would overrule it
+    objections: dict[str, str] = field(default_factory=dict)
+    coarse_step: float = 0.0  # see `Source`, but in the file's units
     standard_time: bool = False
     positions: dict[int, Vector] = field(default_factory=dict)  # of the scanner, by `Chunk.scan`
     names: dict[int, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # for the user: what was guessed or skipped
     other_fields: tuple[str, ...] = ()  # those that `ReadOptions.tree_field` can name
+    extra_fields: tuple[str, ...] = ()  # see `Source`
+    tree_names: list[str] = field(default_factory=list)
 
     def note(self, text: str) -> None:
         """Add a note for the user, only once however often the chunks are read."""

@@ -1,12 +1,13 @@
 """What a file's named columns mean, and their conversion to those of a chunk."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from tlsviewer.readers.clouds.cloud import Chunk
+from tlsviewer.readers.clouds.cloud import Chunk, Cloud
+from tlsviewer.readers.clouds.text_units import UNIT_WORDS, words_in
 from tlsviewer.readers.refusal import quoted, unreadable
 
 # Meaning: its names, best first, in lower case and without punctuation.
@@ -30,9 +31,21 @@ XYZ, RGB = ("x", "y", "z"), ("red", "green", "blue")
 FULL_SCALE = 65535
 FARTHEST = 1e12  # beyond any coordinate in millimetres; programs write such numbers for "no point"
 
-_UNIT_NAMES = {"m": "m", "metres": "m", "meters": "m", "cm": "cm", "mm": "mm", "ft": "ft", "feet": "ft"}
-_UNIT_NAMES |= {"usft": "us-ft", "ftus": "us-ft", "deg": "degrees", "degrees": "degrees"}
-_FILLERS = {"scalar", "coord", "coords", "coordinate", "pos", "position", "cartesian", "utm", "us"}
+_OVERSHOOT = 0.05  # of a range of fractions: calibrated values such as 1.01 pass its end a little
+_FILLERS = {
+    "scalar",
+    "coord",
+    "coords",
+    "coordinate",
+    "pos",
+    "position",
+    "cartesian",
+    "utm",
+    "us",
+    "survey",
+    "international",
+    "intl",
+}
 
 
 def meanings_of(names: Sequence[str]) -> list[str]:
@@ -44,14 +57,6 @@ def meanings_of(names: Sequence[str]) -> list[str]:
         if found:
             meanings[found[0]] = meaning
     return meanings if set(RGB) <= set(meanings) else ["" if meaning in RGB else meaning for meaning in meanings]
-
-
-def unit_in(name: str) -> str | None:
-    """The unit in a column's name, such as "X [mm]", "z_ft" or "Longitude"."""
-    words = _words(name)
-    if _key(name).startswith(("lon", "lng", "lat")):
-        return "degrees"
-    return _UNIT_NAMES.get("".join(words[-2:])) or _UNIT_NAMES.get(words[-1]) if len(words) > 1 else None
 
 
 def with_tree_field(path: Path, names: Sequence[str], meanings: Sequence[str], wanted: str | None) -> list[str]:
@@ -76,25 +81,35 @@ def find_tree_field(path: Path, wanted: str, names: Sequence[str]) -> str:
     raise unreadable(path, f"it has no field {quoted(wanted)} for the tree numbers, {others}")
 
 
-def tree_numbers(values: np.ndarray) -> np.ndarray:
-    """Programs mark a point of no tree with 0, -1, NaN or the largest number there is."""
-    return np.where((values >= 1) & (values < np.iinfo(np.int32).max), values, 0).astype(np.int32)
-
-
 class Levels:
-    """Brings intensities or colours to 16 bits, by the first of the usual ranges that holds all seen so far."""
+    """Brings intensities or colours to 16 bits, by the first of the usual ranges that holds those seen beforehand.
+
+    The range is settled by the first values that are not all zero, so a file has one scale. Later ones are clipped.
+    """
 
     def __init__(self, whole: Sequence[tuple[int, int]], fractional: Sequence[tuple[int, int]]) -> None:
         self._whole, self._fractional = whole, fractional
         self._low, self._high, self._has_fractions = 0.0, 0.0, False
+        self._is_settled = False
 
-    def __call__(self, values: np.ndarray) -> np.ndarray:
-        values = np.nan_to_num(values.astype(np.float64), posinf=0, neginf=0)
+    def see(self, values: np.ndarray) -> None:
+        values = np.nan_to_num(values, posinf=0, neginf=0)
         self._low, self._high = values.min(initial=self._low), values.max(initial=self._high)
         self._has_fractions = self._has_fractions or bool((values != np.rint(values)).any())
+
+    def __call__(self, values: np.ndarray) -> tuple[np.ndarray, bool]:
+        """The levels, and whether any value lay well outside the range."""
+        values = np.nan_to_num(values, posinf=0, neginf=0)
+        if not self._is_settled:
+            self.see(values)
+            self._is_settled = bool(self._low or self._high)
         ranges = self._fractional if self._has_fractions else self._whole
-        low, high = next(((a, b) for a, b in ranges if a <= self._low and self._high <= b), ranges[-1])
-        return stretched(values, low, high)
+        low, high = next((ends for ends in ranges if self._holds(ends, self._low, self._high)), ranges[-1])
+        return stretched(values, low, high), not self._holds((low, high), values.min(initial=0), values.max(initial=0))
+
+    def _holds(self, ends: tuple[int, int], least: float, most: float) -> bool:
+        slack = _OVERSHOOT * self._has_fractions * (ends[1] - ends[0])
+        return bool(ends[0] - slack <= least and most <= ends[1] + slack)
 
 
 def stretched(values: np.ndarray, low: float, high: float) -> np.ndarray:
@@ -105,16 +120,32 @@ def stretched(values: np.ndarray, low: float, high: float) -> np.ndarray:
 class ChunkMaker:
     """From columns by meaning to the chunks of one file. Points without finite coordinates are left out."""
 
-    def __init__(self, leica: bool = False, full_colour: bool = False) -> None:
-        """Whole intensities that fit 16 bits are kept, except in Leica's formats. The range ±64 is for decibels."""
+    def __init__(
+        self,
+        cloud: Cloud,
+        samples: Iterable[Mapping[str, np.ndarray]] = (),
+        leica: bool = False,
+        full_colour: bool = False,
+    ) -> None:
+        """`samples` from all over the file help to choose the scales of intensity and colour.
+
+        Whole intensities that fit 16 bits are kept, except in Leica's formats. The range ±64 is for decibels.
+        """
+        self._cloud = cloud
         full = [(0, FULL_SCALE)]
         wide = [*full, (-2048, 2048), (-32768, 32767), (0, 2**24), (-(2**31), 2**32)]
         self._intensity = Levels([(-2048, 2048)] * leica + wide, [(0, 1), (0, 255), (-64, 64), *wide])
         self._colour = Levels(full if full_colour else [(0, 255), *full], [(0, 1), (0, 255), *full])
+        for sample in samples:
+            for meaning in {"intensity", *RGB} & set(sample):
+                with np.errstate(invalid="ignore"):
+                    (self._colour if meaning in RGB else self._intensity).see(sample[meaning].astype(np.float64))
 
     def __call__(self, columns: Mapping[str, np.ndarray], scan: int = 0, valid: np.ndarray | bool = True) -> Chunk:
         with np.errstate(invalid="ignore"):  # Any bytes can stand in a float, and some are signalling NaNs.
             floats = {meaning: column.astype(np.float64, copy=False) for meaning, column in columns.items()}
+            if "tree" in columns:  # Whole numbers of 64 bits do not fit a float.
+                floats["tree"] = columns["tree"]
             for axis in XYZ:
                 valid = valid & (np.abs(floats[axis]) < FARTHEST)
             kept = floats if np.all(valid) else {meaning: column[valid] for meaning, column in floats.items()}
@@ -124,6 +155,14 @@ class ChunkMaker:
         def whole(meaning: str, kind: type, most: int) -> np.ndarray:
             return np.where((columns[meaning] >= 0) & (columns[meaning] <= most), columns[meaning], 0).astype(kind)
 
+        def levels(scale: Levels, values: np.ndarray, name: str) -> np.ndarray:
+            scaled, is_clipped = scale(values)
+            if is_clipped:
+                self._cloud.note(
+                    f"Some {name} in {self._cloud.path.name} lie beyond the others' range, and are clipped."
+                )
+            return scaled
+
         coloured = set(RGB) <= set(columns)
         returns = None
         if "return_number" in columns and "return_count" in columns:
@@ -132,21 +171,17 @@ class ChunkMaker:
             np.column_stack([columns[axis] for axis in XYZ]),
             scan=whole("scan", np.uint16, FULL_SCALE) if "scan" in columns else scan,
             time=np.ascontiguousarray(columns["time"]) if "time" in columns else None,
-            intensity=self._intensity(columns["intensity"]) if "intensity" in columns else None,
-            rgb=self._colour(np.column_stack([columns[band] for band in RGB])) if coloured else None,
+            intensity=levels(self._intensity, columns["intensity"], "intensities") if "intensity" in columns else None,
+            rgb=levels(self._colour, np.column_stack([columns[band] for band in RGB]), "colours") if coloured else None,
             classification=whole("classification", np.uint8, 255) if "classification" in columns else None,
             returns=returns,
-            tree=tree_numbers(columns["tree"]) if "tree" in columns else None,
+            tree=columns.get("tree"),
         )
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", name.casefold())
-
-
 def _key(name: str) -> str:
-    words = _words(re.sub(r"[(\[].*?[)\]]", " ", name[:200]))
-    words = words[:1] + [word for word in words[1:] if word not in _UNIT_NAMES]
+    words = words_in(re.sub(r"[(\[].*?[)\]]", " ", name[:200]))
+    words = words[:1] + [word for word in words[1:] if word not in UNIT_WORDS]
     key = "".join(word for word in words if word not in _FILLERS)
     axis = re.fullmatch(r"(?:points?|pos|position|coord|cartesian)?([xyz])(?:coord|coordinate|pos)?", key)
     return axis[1] if axis else key

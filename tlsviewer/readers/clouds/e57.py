@@ -67,7 +67,7 @@ def open_e57(path: Path, options: ReadOptions) -> Cloud:
     others = tuple(name for name in present if not name.startswith(("cartesian", "spherical", "color", "is", "normal")))
     tree = columns.find_tree_field(path, options.tree_field, others) if options.tree_field else None
     extras = [name for name in (*_MEANINGS, "timeStamp", "returnIndex", tree) if name in present and name]
-    cloud = Cloud(path, lambda: _chunks(path, scans, extras, tree), sum(scan.count for scan in scans))
+    cloud = Cloud(path, lambda: _chunks(cloud, scans, extras, tree), sum(scan.count for scan in scans))
     cloud.other_fields, cloud.standard_time = others, all(scan.started for scan in scans)
     for index, scan in enumerate(scans):
         cloud.names[index] = scan.name or str(index + 1)
@@ -80,7 +80,12 @@ def open_e57(path: Path, options: ReadOptions) -> Cloud:
     written = root.findtext("{*}coordinateMetadata", "").strip()
     if written and not set_written_crs(cloud, written):
         cloud.note(f"The CRS in {path.name} could not be understood and is ignored.")
-    cloud.units = cloud.units or "m"
+    cloud.own_units = ("m", "m")  # The standard has no other unit of length, whatever the CRS.
+    if cloud.units == "degrees":  # Left without a unit, it is still refused if its points do look like degrees.
+        cloud.note(f"The CRS in {path.name}, {cloud.crs_name}, is ignored: it is in degrees, and E57 is in metres.")
+        cloud.crs, cloud.crs_name, cloud.units = None, "", None
+    else:
+        cloud.units = cloud.units or "m"
     return cloud
 
 
@@ -157,7 +162,9 @@ def _is_range(low: float, high: float) -> bool:
     return -1e9 < low + 1e-9 < high < 1e9
 
 
-def _chunks(path: Path, scans: list[_Scan], extras: list[str], tree: str | None) -> Iterator[Chunk]:
+def _chunks(cloud: Cloud, scans: list[_Scan], extras: list[str], tree: str | None) -> Iterator[Chunk]:
+    path = cloud.path
+    makers: dict[tuple[bool, bool], columns.ChunkMaker] = {}  # scans that state no limits share one scale
     with path.open("rb") as file:
         pages = Pages(path, file)
         for index, scan in enumerate(scans):
@@ -165,7 +172,8 @@ def _chunks(path: Path, scans: list[_Scan], extras: list[str], tree: str | None)
             state = "cartesianInvalidState" if scan.is_cartesian else "sphericalInvalidState"
             needed = {*axes, state, *extras, *_INVALID.values()}
             wanted = {name: place for place, name in enumerate(scan.names) if name in needed}
-            make = columns.ChunkMaker(full_colour=_COLOURS[0] in scan.limits)
+            limited = "intensity" in scan.limits, _COLOURS[0] in scan.limits
+            make = makers.setdefault(limited, columns.ChunkMaker(cloud, full_colour=limited[1]))
             for table in read_table(pages, scan.start, scan.count, scan.fields, wanted):
                 with np.errstate(all="ignore"):
                     meant = _by_meaning(scan, table, extras, tree)

@@ -6,14 +6,14 @@ import numpy as np
 
 from tlsviewer.model.scan import METRES_PER_UNIT
 from tlsviewer.readers.clouds.cloud import Cloud
-from tlsviewer.readers.crs import parse_crs, set_crs
+from tlsviewer.readers.crs import in_units, parse_crs, set_crs, unit_of
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
 DIRECTORY, DOUBLES, STRINGS = 34735, 34736, 34737
 MODEL, GEOGRAPHIC, DATUM, PROJECTED, CITATION, PROJECTION, METHOD = 1024, 2048, 2050, 3072, 3073, 3074, 3075
-LINEAR_UNITS, VERTICAL, VERTICAL_UNITS = 3076, 4096, 4099
+LINEAR_UNITS, UNIT_SIZE, VERTICAL, VERTICAL_UNITS = 3076, 3077, 4096, 4099
 USER_DEFINED = 32767
 
 _UNITS = {9001: "m", 9002: "ft", 9003: "us-ft", 1025: "mm", 1033: "cm"}
@@ -47,19 +47,46 @@ def read_keys(directory: bytes, doubles: bytes, strings: bytes) -> Keys:
 
 def set_keyed_crs(cloud: Cloud, keys: Keys) -> None:
     """The units are taken even where the keys do not amount to a CRS."""
-    units, z_units = _UNITS.get(keys.get(LINEAR_UNITS, 0)), _UNITS.get(keys.get(VERTICAL_UNITS, 0))
+    units, z_units = _unit(cloud, keys, LINEAR_UNITS), _unit(cloud, keys, VERTICAL_UNITS)
     projected = keys.get(MODEL) == 1 or any(key in keys for key in (PROJECTED, PROJECTION, METHOD))
     crs = _projected(keys, units) if projected else _coded(keys, GEOGRAPHIC)
     vertical = _coded(keys, VERTICAL)
     if crs is not None:
         if vertical is not None and vertical.is_vertical:
-            vertical = _in_units(vertical, z_units)
+            vertical = in_units(vertical, z_units)
             crs = parse_crs(f'COMPOUNDCRS["{crs.name} + {vertical.name}",{crs.to_wkt()},{vertical.to_wkt()}]') or crs
         set_crs(cloud, crs)
     elif keys.get(MODEL) == 2 and not projected:
         units = "degrees"
     cloud.units = cloud.units or units
-    cloud.z_units = z_units or cloud.z_units
+    set_z_units(cloud, keys)
+
+
+def set_z_units(cloud: Cloud, keys: Keys) -> None:
+    if z_units := _unit(cloud, keys, VERTICAL_UNITS):
+        cloud.z_units, cloud.z_is_stated = z_units, True
+
+
+def _unit(cloud: Cloud, keys: Keys, key: int) -> str | None:
+    """By its EPSG code, or by its size in metres. Only the horizontal unit has a key for that."""
+    code, size = keys.get(key), keys.get(UNIT_SIZE)
+    option = "units" if key == LINEAR_UNITS else "z_units"
+    if code in _UNITS:
+        return _UNITS[code]
+    if isinstance(size, float) and size > 0 and (code == USER_DEFINED or (code is None and key == LINEAR_UNITS)):
+        return unit_of(cloud, size, f"{size:g} m", option)
+    if code is None:
+        return None
+    from pyproj.database import get_units_map
+
+    for unit in get_units_map("EPSG", "linear", allow_deprecated=True).values():
+        if unit.code == str(code):
+            return unit_of(cloud, unit.conv_factor, unit.name, option)
+    cloud.note(
+        f"{cloud.path.name} gives the unit of {'x and y' if key == LINEAR_UNITS else 'z'} by a code that says "
+        f"nothing ({code}), so that is ignored; --{option.replace('_', '-')} sets the unit."
+    )
+    return None
 
 
 def _coded(keys: Keys, key: int) -> "CRS | None":
@@ -71,7 +98,7 @@ def _projected(keys: Keys, units: str | None) -> "CRS | None":
     from pyproj.exceptions import CRSError
 
     if (crs := _coded(keys, PROJECTED)) is not None:
-        return _in_units(crs, units)
+        return in_units(crs, units)
     try:
         base = _coded(keys, GEOGRAPHIC) or GeographicCRS(datum=Datum.from_epsg(keys.get(DATUM, 0)))
         if keys.get(PROJECTION, USER_DEFINED) != USER_DEFINED:
@@ -83,24 +110,6 @@ def _projected(keys: Keys, units: str | None) -> "CRS | None":
                     terms += [f"+{name}={float(keys[key]) * scale}" for key in places if key in keys][:1]
             conversion = getattr(parse_crs(" ".join(terms)), "coordinate_operation", None)
         name = str(keys.get(CITATION) or "Unnamed projection").split("|")[0]
-        return _in_units(parse_crs(ProjectedCRS(conversion, name=name, geodetic_crs=base).to_wkt()), units)
+        return in_units(parse_crs(ProjectedCRS(conversion, name=name, geodetic_crs=base).to_wkt()), units)
     except (CRSError, KeyError, ValueError):
         return None
-
-
-def _in_units(crs: Any, units: str | None) -> Any:
-    """A file may name a metric system and then give feet as its unit; the unit is what its numbers are in."""
-    from pyproj import CRS
-
-    if crs is None or units is None or crs.is_compound or not (crs.is_projected or crs.is_vertical):
-        return crs
-    if abs(crs.axis_info[0].unit_conversion_factor - METRES_PER_UNIT[units]) < 1e-9:
-        return crs
-    description = crs.to_json_dict()
-    description.pop("id", None)
-    description["name"] += f" ({units})"
-    description["coordinate_system"].pop("id", None)
-    name = {"m": "metre", "ft": "foot", "us-ft": "US survey foot", "mm": "millimetre", "cm": "centimetre"}[units]
-    for axis in description["coordinate_system"]["axis"]:
-        axis["unit"] = {"type": "LinearUnit", "name": name, "conversion_factor": METRES_PER_UNIT[units]}
-    return CRS.from_json_dict(description)

@@ -31,14 +31,6 @@ UNBLOCKED, POINTWISE, LAYERED = 1, 2, 3
 
 _ITEM_BYTES = {6: 20, 7: 8, 8: 6, 9: 29, 10: 30, 11: 6, 12: 8, 13: 29}  # by item type; 0 and 14 are extra bytes
 _ITEM_LAYERS = {10: 9, 11: 1, 12: 2, 13: 1}
-_NEEDED = (
-    lazrs.SELECTIVE_DECOMPRESS_Z
-    | lazrs.SELECTIVE_DECOMPRESS_CLASSIFICATION
-    | lazrs.SELECTIVE_DECOMPRESS_INTENSITY
-    | lazrs.SELECTIVE_DECOMPRESS_POINT_SOURCE_ID
-    | lazrs.SELECTIVE_DECOMPRESS_GPS_TIME
-    | lazrs.SELECTIVE_DECOMPRESS_RGB
-)
 
 
 @dataclass(frozen=True)
@@ -75,15 +67,14 @@ def read_compression(path: Path, file: BinaryIO, header: Header) -> Compression:
     return Compression(description, record_bytes, layers, blocks)
 
 
-def decompress(path: Path, header: Header, compression: Compression, everything: bool) -> Iterator[np.ndarray]:
-    """(n, record bytes) uint8 arrays. Without `everything`, fields that no chunk holds may be left undecoded."""
-    selection = lazrs.DecompressionSelection(lazrs.SELECTIVE_DECOMPRESS_ALL if everything else _NEEDED)
+def decompress(path: Path, header: Header, compression: Compression) -> Iterator[np.ndarray]:
+    """(n, record bytes) uint8 arrays."""
     longest = max((points for points, _ in compression.blocks), default=0)
     with path.open("rb") as file, _decoding(path):
         if 0 < longest * compression.record_bytes <= MAX_BLOCK_BYTES and longest <= MAX_BLOCK_POINTS:
-            yield from _in_parallel(path, file, header, compression, selection)
+            yield from _in_parallel(path, file, header, compression)
         else:
-            yield from _in_sequence(path, file, header, compression, selection)
+            yield from _in_sequence(path, file, header, compression)
         if compression.blocks and not _last_block_is_spent(file, header, compression):
             raise _uncounted(path, header)
 
@@ -113,9 +104,7 @@ def _last_block_is_spent(file: BinaryIO, header: Header, compression: Compressio
     return False
 
 
-def _in_parallel(
-    path: Path, file: BinaryIO, header: Header, compression: Compression, selection: object
-) -> Iterator[np.ndarray]:
+def _in_parallel(path: Path, file: BinaryIO, header: Header, compression: Compression) -> Iterator[np.ndarray]:
     cores = usable_cores()
     file.seek(header.start + 8)
     for blocks in _groups(compression.blocks, min(cores * POINTS_PER_CORE, MAX_BLOCK_BYTES // header.record_bytes)):
@@ -126,21 +115,19 @@ def _in_parallel(
             at += size
         counts = np.array([points for points, _ in blocks])
         records = np.empty((counts.sum(), compression.record_bytes), np.uint8)
-        lazrs.decompress_points_with_chunk_table(packed, compression.description, records.ravel(), blocks, selection)
+        lazrs.decompress_points_with_chunk_table(packed, compression.description, records.ravel(), blocks)
         _check_drift(path, header, records[counts.cumsum() - counts], records[counts.cumsum() - 1])
         yield records
 
 
-def _in_sequence(
-    path: Path, file: BinaryIO, header: Header, compression: Compression, selection: object
-) -> Iterator[np.ndarray]:
+def _in_sequence(path: Path, file: BinaryIO, header: Header, compression: Compression) -> Iterator[np.ndarray]:
     at = header.start + 8
     for _, size in compression.blocks:
         file.seek(at)
         _check_layers(path, compression, file.read(compression.record_bytes + 4 + 4 * compression.layers), size)
         at += size
     file.seek(header.start)
-    decoder = lazrs.LasZipDecompressor(file, compression.description, selection)
+    decoder = lazrs.LasZipDecompressor(file, compression.description)
     step = min(POINTS_PER_CORE, MAX_BLOCK_BYTES // compression.record_bytes)
     for done in range(0, header.points, step):
         records = np.empty((min(step, header.points - done), compression.record_bytes), np.uint8)

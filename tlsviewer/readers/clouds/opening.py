@@ -12,8 +12,11 @@ import numpy as np
 from tlsviewer.errors import InputError
 from tlsviewer.model.scan import ReadOptions
 from tlsviewer.readers.clouds.cloud import Chunk, Cloud
-from tlsviewer.readers.clouds.precision import measure_precision
+from tlsviewer.readers.clouds.noise import with_noise_marked
+from tlsviewer.readers.clouds.precision import measure_precision, with_step_checked
+from tlsviewer.readers.clouds.tree_field import with_tree_numbers
 from tlsviewer.readers.crs import apply_options, notice_degrees
+from tlsviewer.readers.map_scale import ground_scale
 from tlsviewer.readers.refusal import reading, unreadable
 
 # Suffix: module. Each module has open_<module>(path, options), and is imported when a file needs it.
@@ -49,7 +52,10 @@ _AS_THE_FILE_SAYS = ReadOptions()
 
 def open_cloud(path: str | PathLike[str], options: ReadOptions = _AS_THE_FILE_SAYS) -> Cloud:
     """Read a file's header. `options.up` is left to the caller. Raises `InputError`, here or among the chunks."""
-    path = Path(path)
+    return _open(Path(path), options, strict=True)
+
+
+def _open(path: Path, options: ReadOptions, strict: bool) -> Cloud:
     name = format_of(path)
     with reading(path):
         cloud: Cloud = getattr(import_module(f"tlsviewer.readers.clouds.{name}"), f"open_{name}")(path, options)
@@ -65,7 +71,15 @@ def open_cloud(path: str | PathLike[str], options: ReadOptions = _AS_THE_FILE_SA
         if first := next(chunks(), None):
             measure_precision(cloud, first.xyz)
             notice_degrees(cloud, options, first.xyz)
-    apply_options(cloud, options)
+    apply_options(cloud, options, strict)
+    as_stored = cloud.chunks
+
+    def understood() -> Iterator[Chunk]:
+        stream = with_step_checked(cloud, as_stored())
+        stream = with_tree_numbers(cloud, stream, options.tree_field) if options.tree_field else stream
+        return stream if options.keep_noise else with_noise_marked(cloud, stream)
+
+    cloud.chunks = understood
     return cloud
 
 
@@ -104,8 +118,11 @@ def find_scans(paths: Iterable[str | PathLike[str]]) -> tuple[list[Path], list[s
 
 
 def describe(path: str | PathLike[str], options: ReadOptions = _AS_THE_FILE_SAYS) -> dict[str, Any]:
-    """What `tlsviewer info` prints. Every point is read, since headers are often wrong."""
-    cloud = open_cloud(path, options)
+    """What `tlsviewer info` prints. Every point is read, since headers are often wrong.
+
+    Coordinates that cannot be measured are described all the same, with a note.
+    """
+    cloud = _open(Path(path), options, strict=False)
     points, low, high = 0, np.full(3, np.inf), np.full(3, -np.inf)
     scans: set[int] = set()
     for chunk in cloud.chunks():
@@ -113,14 +130,23 @@ def describe(path: str | PathLike[str], options: ReadOptions = _AS_THE_FILE_SAYS
         low = np.minimum(low, [column.min() for column in chunk.xyz.T])
         high = np.maximum(high, [column.max() for column in chunk.xyz.T])
         scans.update(np.unique(chunk.scan).tolist())
+    if cloud.units == "degrees":
+        cloud.note(f"{cloud.path.name} cannot be measured in degrees; reproject it to a CRS in metres or feet.")
+    elif points:
+        try:
+            ground_scale(cloud, (low + high) / 2)
+        except InputError as error:
+            cloud.note(str(error))
     return {
         "points": points,
         "scans": len(scans),
         "min": low.round(9).tolist() if points else None,
         "max": high.round(9).tolist() if points else None,
         "crs": cloud.crs_name or None,
-        "units": cloud.units or "m",
-        "z_units": cloud.z_units or "m",
+        "units": cloud.units or ("unknown" if "units" in cloud.objections else "m"),
+        "z_units": "unknown"
+        if "z_units" in cloud.objections
+        else cloud.z_units or ("unknown" if cloud.objections else "m"),
         "notes": cloud.notes,
     }
 

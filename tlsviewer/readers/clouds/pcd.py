@@ -15,7 +15,15 @@ from tlsviewer.errors import writing
 from tlsviewer.model.scan import ReadOptions
 from tlsviewer.readers.clouds.cloud import CHUNK_POINTS, Cloud
 from tlsviewer.readers.clouds.columns import FARTHEST, RGB, XYZ, ChunkMaker, meanings_of, other_fields, with_tree_field
-from tlsviewer.readers.clouds.records import Columns, fields_of, read_records, read_text_header, whole_number
+from tlsviewer.readers.clouds.records import (
+    Columns,
+    fields_of,
+    read_records,
+    read_text_header,
+    sample_records,
+    whole_number,
+)
+from tlsviewer.readers.clouds.text_units import set_stated_units, unit_in
 from tlsviewer.readers.refusal import damaged, too_short, truncated, unreadable
 
 MAX_VALUES = 100_000  # of one point; the longest descriptors have about 2,000
@@ -57,11 +65,14 @@ def open_pcd(path: Path, options: ReadOptions) -> Cloud:
     }[header.storage]
     if header.points > most:
         raise too_short(path, header.points, most)
+    if header.storage == "binary" and most > header.points and not _is_padding(path, header):
+        raise damaged(path, f"its header counts {header.points:,} points and it holds {most:,}")
 
     def tables() -> Iterator[Columns]:
         return map(_with_colour, read(path, header, wanted) if header.points else ())
 
-    cloud = Cloud(path, lambda: map(ChunkMaker(), tables()), header.points)
+    cloud: Cloud = Cloud(path, lambda: map(ChunkMaker(cloud, _samples(path, header, wanted)), tables()), header.points)
+    set_stated_units(cloud, *(unit_in(header.names[wanted[axis]]) for axis in XYZ))
     cloud.other_fields = other_fields(header.names, meanings)
     x, y, z = header.viewpoint
     if any(header.viewpoint) and all(abs(value) < FARTHEST for value in header.viewpoint) and "scan" not in wanted:
@@ -106,11 +117,38 @@ def _read_header(path: Path) -> _Header:
     return header
 
 
+def _is_padding(path: Path, header: _Header) -> bool:
+    """Whether only zeros follow the counted points, as PCL leaves them."""
+    with path.open("rb") as file:
+        file.seek(header.start + header.points * header.offsets[-1])
+        return not any(block.strip(b"\0") for block in iter(lambda: file.read(1 << 20), b""))
+
+
+def _samples(path: Path, header: _Header, wanted: dict[str, int]) -> Iterator[Columns]:
+    if header.storage == "binary":
+        for records in sample_records(path, header.start, header.points, header.offsets[-1]):
+            yield fields_of(records, _places(header, wanted))
+    elif header.storage == "ascii":
+        from tlsviewer.readers.clouds.text_rows import sample_rows
+
+        counts = _cells(header)
+        yield from sample_rows(path, " ", ".", {name: sum(counts[:at]) for name, at in wanted.items()}, sum(counts))
+
+
+def _cells(header: _Header) -> list[int]:
+    """Of each field in a line of text. PCL leaves its padding fields, named "_", out."""
+    return [0 if name == "_" else count for name, count in zip(header.names, header.counts, strict=True)]
+
+
+def _places(header: _Header, wanted: dict[str, int]) -> dict[str, tuple[np.dtype, int]]:
+    offsets = header.offsets
+    return {meaning: (header.types[index], offsets[index]) for meaning, index in wanted.items()}
+
+
 def _text(path: Path, header: _Header, wanted: dict[str, int]) -> Iterator[Columns]:
     from tlsviewer.readers.clouds.text_rows import RowStream, read_rows
 
-    # PCL leaves its padding fields, named "_", out of text.
-    counts = [0 if name == "_" else count for name, count in zip(header.names, header.counts, strict=True)]
+    counts = _cells(header)
     columns = [sum(counts[:index]) for index in wanted.values()]
     stream = RowStream(path, read_rows(path, header.lines, " ", ".", columns))
     for rows in stream.points(header.points, sum(counts), sum(counts)):
@@ -124,9 +162,8 @@ def _text(path: Path, header: _Header, wanted: dict[str, int]) -> Iterator[Colum
 
 
 def _binary(path: Path, header: _Header, wanted: dict[str, int]) -> Iterator[Columns]:
-    offsets = header.offsets
-    places = {meaning: (header.types[index], offsets[index]) for meaning, index in wanted.items()}
-    return (fields_of(records, places) for records in read_records(path, header.start, header.points, offsets[-1]))
+    places, size = _places(header, wanted), header.offsets[-1]
+    return (fields_of(records, places) for records in read_records(path, header.start, header.points, size))
 
 
 def _compressed(path: Path, header: _Header, wanted: dict[str, int]) -> Iterator[Columns]:

@@ -9,7 +9,15 @@ import numpy as np
 from tlsviewer.model.scan import ReadOptions
 from tlsviewer.readers.clouds.cloud import Cloud
 from tlsviewer.readers.clouds.columns import XYZ, ChunkMaker, meanings_of, other_fields, with_tree_field
-from tlsviewer.readers.clouds.records import Columns, fields_of, read_records, read_text_header, whole_number
+from tlsviewer.readers.clouds.records import (
+    Columns,
+    fields_of,
+    read_records,
+    read_text_header,
+    sample_records,
+    whole_number,
+)
+from tlsviewer.readers.clouds.text_units import remarked_unit, set_stated_units, unit_in
 from tlsviewer.readers.refusal import damaged, quoted, too_short, truncated, unreadable
 
 _BYTE_ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
@@ -57,13 +65,26 @@ def open_ply(path: Path, options: ReadOptions) -> Cloud:
     if is_last and not is_text and most > vertex.count:
         raise damaged(path, f"its header counts {vertex.count:,} points and it holds {most:,}")
 
+    places = {meaning: (vertex.types[column], offsets[column]) for meaning, column in wanted.items()}
+
     def tables() -> Iterator[Columns]:
         if is_text:
             return _text_vertices(path, len(lines), before, vertex, wanted, is_last)
-        places = {meaning: (vertex.types[column], offsets[column]) for meaning, column in wanted.items()}
         return (fields_of(records, places) for records in read_records(path, start, vertex.count, offsets[-1]))
 
-    return Cloud(path, lambda: map(ChunkMaker(), tables()), vertex.count, other_fields=other_fields(names, meanings))
+    def samples() -> Iterator[Columns]:
+        if not is_text:
+            return (fields_of(records, places) for records in sample_records(path, start, vertex.count, offsets[-1]))
+        from tlsviewer.readers.clouds.text_rows import sample_rows
+
+        # Faces could pass for vertices.
+        return sample_rows(path, " ", ".", wanted, len(names)) if is_last else iter(())
+
+    cloud: Cloud = Cloud(path, lambda: map(ChunkMaker(cloud, samples()), tables()), vertex.count)
+    cloud.other_fields = other_fields(names, meanings)
+    remark = remarked_unit([" ".join(words) for words in lines])
+    set_stated_units(cloud, *(unit_in(names[wanted[axis]]) or remark for axis in XYZ))
+    return cloud
 
 
 def _parse_header(path: Path, lines: list[list[str]]) -> tuple[bool, list[_Element]]:

@@ -1,6 +1,7 @@
 """A first look at a file, for a user who is deciding how it should be read."""
 
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,9 @@ def preview(path: Path, options: ReadOptions) -> Preview:
     try:
         if format_of(path) == "text":
             seen.layout = guess_layout(path, ReadOptions(decimal=options.decimal))
-        seen.stated = open_cloud(path, replace(options, units=None, crs=None, tree_field=None))
+        with suppress(InputError):  # The user's choices may overrule what is wrong with it.
+            plain = ReadOptions(columns=options.columns, decimal=options.decimal)
+            seen.stated = open_cloud(path, plain)
         seen.cloud = open_cloud(path, options)
         seen.xyz = next((chunk.xyz for chunk in seen.cloud.chunks()), None)
     except InputError as error:

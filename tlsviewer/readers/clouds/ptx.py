@@ -7,16 +7,15 @@ import numpy as np
 
 from tlsviewer.model.scan import ReadOptions
 from tlsviewer.readers.clouds.cloud import MAX_SCANS, Chunk, Cloud
-from tlsviewer.readers.clouds.columns import FARTHEST, RGB, XYZ, ChunkMaker, with_tree_field
-from tlsviewer.readers.clouds.text import LEAST_LINE_BYTES
-from tlsviewer.readers.clouds.text_rows import RowStream, read_rows
+from tlsviewer.readers.clouds.columns import FARTHEST, XYZ, ChunkMaker, with_tree_field
+from tlsviewer.readers.clouds.text import LEAST_LINE_BYTES, LEICA_COLUMNS
+from tlsviewer.readers.clouds.text_rows import RowStream, read_rows, sample_rows
 from tlsviewer.readers.refusal import damaged, too_short, truncated, unreadable
 from tlsviewer.readers.text_encoding import open_text
 
 HEADER_CELLS = [1, 1, 3, 3, 3, 3, 4, 4, 4, 4]  # on each of its lines
 MAX_RANGE = 10_000  # a scanner said to be farther than this from its points was not recorded
-
-_COLUMNS = {3: XYZ, 4: (*XYZ, "intensity"), 6: (*XYZ, *RGB), 7: (*XYZ, "intensity", *RGB)}
+_LEVELS = {name: column for column, name in enumerate(LEICA_COLUMNS[7])}
 
 
 def open_ptx(path: Path, options: ReadOptions) -> Cloud:
@@ -32,7 +31,7 @@ def open_ptx(path: Path, options: ReadOptions) -> Cloud:
 def _chunks(cloud: Cloud, decimal: str) -> Iterator[Chunk]:
     path = cloud.path
     stream = RowStream(path, read_rows(path, 0, " ", decimal, range(7)))
-    make = ChunkMaker(leica=True)
+    make = ChunkMaker(cloud, sample_rows(path, " ", decimal, _LEVELS, 7), leica=True)
     kept: tuple[str, ...] = ()  # the first scan's columns, since every chunk must have the same
     scan = 0
     while stream.peek():
@@ -40,7 +39,7 @@ def _chunks(cloud: Cloud, decimal: str) -> Iterator[Chunk]:
             raise unreadable(path, f"it has more than {MAX_SCANS:,} scans")
         count, position, matrix = _read_header(path, stream, scan)
         for rows in stream.points(count, 3, 10):
-            own = _COLUMNS.get(min(int(rows.cells.max()), 7), _COLUMNS[4])
+            own = LEICA_COLUMNS.get(min(int(rows.cells.max()), 7), LEICA_COLUMNS[4])
             kept = kept or own
             if set(own) - set(kept):
                 cloud.note(f"Colour or intensity that only the later scans of {path.name} have is not kept.")

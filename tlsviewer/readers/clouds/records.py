@@ -12,6 +12,8 @@ from tlsviewer.readers.text_encoding import sniff_encoding
 
 MAX_CHUNK_BYTES = 64 << 20
 MAX_HEADER_BYTES = 1 << 20
+SAMPLED_PLACES = 64
+_SAMPLE_RECORDS = 500  # at each place
 
 Columns = dict[str, np.ndarray]  # by meaning
 
@@ -26,6 +28,13 @@ def read_records(path: Path, start: int, count: int, record_bytes: int) -> Itera
             if (got := file.readinto(records.data)) < records.nbytes:
                 raise too_short(path, count, done + got // record_bytes)
             yield records
+
+
+def sample_records(path: Path, start: int, count: int, record_bytes: int) -> Iterator[np.ndarray]:
+    """Some records from all over a file that is longer than one chunk."""
+    if count > CHUNK_POINTS:
+        for first in np.linspace(0, count - _SAMPLE_RECORDS, SAMPLED_PLACES).astype(np.int64).tolist():
+            yield from read_records(path, start + first * record_bytes, _SAMPLE_RECORDS, record_bytes)
 
 
 def fields_of(records: np.ndarray, places: Mapping[str, tuple[np.dtype, int]]) -> Columns:

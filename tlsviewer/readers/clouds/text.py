@@ -9,13 +9,16 @@ import numpy as np
 
 from tlsviewer.model.scan import ReadOptions
 from tlsviewer.readers.clouds.cloud import MAX_SCANS, Chunk, Cloud
-from tlsviewer.readers.clouds.columns import XYZ, ChunkMaker, other_fields, unit_in, with_tree_field
+from tlsviewer.readers.clouds.columns import RGB, XYZ, ChunkMaker, other_fields, with_tree_field
+from tlsviewer.readers.clouds.records import Columns
 from tlsviewer.readers.clouds.text_layout import Layout, guess_layout
-from tlsviewer.readers.clouds.text_rows import Rows, read_rows
+from tlsviewer.readers.clouds.text_rows import Rows, read_rows, sample_rows
+from tlsviewer.readers.clouds.text_units import set_stated_units
 from tlsviewer.readers.refusal import too_short, truncated, unreadable
 
 LEAST_LINE_BYTES = 6  # "1 2 3\n"
 NOT_A_COUNT = 50  # a number above the data is a date, not a count, if it looks like one and is so many times the rows
+LEICA_COLUMNS = {3: XYZ, 4: (*XYZ, "intensity"), 6: (*XYZ, *RGB), 7: (*XYZ, "intensity", *RGB)}  # by their number
 
 _DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")
 _TREE_LIST = re.compile(r"(?<![a-z])(dbh|diam|diameter|bhd|dhp|dap|d1[.,_]?30?)(?![a-z0-9])", re.IGNORECASE)
@@ -37,9 +40,7 @@ def open_text(path: Path, options: ReadOptions) -> Cloud:
 
     cloud = Cloud(path, lambda: _chunks(cloud, layout, meanings, count, is_pts), layout.estimated_rows)
     cloud.other_fields = other_fields(layout.names, layout.meanings)
-    cloud.units, cloud.z_units = (unit_in(layout.names[layout.meanings.index(axis)]) for axis in "xz")
-    if cloud.z_units == "degrees" or cloud.units == "degrees":
-        cloud.z_units = "m"
+    set_stated_units(cloud, *(layout.units[layout.meanings.index(axis)] for axis in XYZ))
     if layout.guessed and not is_pts and layout.meanings != XYZ:
         taken = ", ".join(meaning or "(skipped)" for meaning in meanings[:12])
         cloud.note(f"{path.name} does not name x, y and z, so its columns were taken as {taken}.")
@@ -58,6 +59,7 @@ class _Tally:
     """The rows of one file so far."""
 
     promised: int | None  # in the present scan
+    extent: int  # of its usual row
     in_scan: int = 0
     scan: int = 0
     counts: int = 0  # lines that began a scan, even an empty one
@@ -79,14 +81,14 @@ class _Tally:
 
 def _chunks(cloud: Cloud, layout: Layout, meanings: list[str], count: int | None, is_pts: bool) -> Iterator[Chunk]:
     path = cloud.path
-    columns = [column for column, meaning in enumerate(meanings) if meaning]
-    names = [meanings[column] for column in columns]
-    make, tally = ChunkMaker(leica=is_pts), _Tally(count)
+    wanted = {meaning: column for column, meaning in enumerate(meanings) if meaning}
+    has_scans = is_pts and count is not None
+    columns = range(max(len(meanings), *LEICA_COLUMNS)) if has_scans else list(wanted.values())
+    samples = sample_rows(path, layout.delimiter, layout.decimal, wanted, layout.extent)
+    make, tally = ChunkMaker(cloud, samples, leica=is_pts), _Tally(count, layout.extent)
     last = None
     for block in read_rows(path, layout.skip, layout.delimiter, layout.decimal, columns, layout.wrapped):
-        counts = (
-            np.flatnonzero((block.extent == 1) & (block.words == 0)).tolist() if is_pts and count is not None else []
-        )
+        counts = np.flatnonzero((block.extent == 1) & (block.words == 0)).tolist() if has_scans else []
         for start, stop in zip([-1, *counts], [*counts, len(block)], strict=True):
             if start >= 0:
                 tally.end_scan(path)
@@ -96,14 +98,22 @@ def _chunks(cloud: Cloud, layout: Layout, meanings: list[str], count: int | None
                 if tally.counts >= MAX_SCANS:
                     raise unreadable(path, f"it has more than {MAX_SCANS:,} scans")
             if rows := block[start + 1 : stop]:
+                if tally.scan and not tally.in_scan:
+                    usual = int(np.median(rows.extent))
+                    tally.extent = usual if usual in LEICA_COLUMNS else layout.extent
+                if tally.extent == layout.extent:
+                    table = {meaning: rows.values[:, columns.index(column)] for meaning, column in wanted.items()}
+                else:
+                    table = _like_the_first_scan(cloud, rows, LEICA_COLUMNS[tally.extent], wanted)
                 # Between blanks a missing value leaves no gap, and the columns after it would be misread.
-                valid = rows.extent == layout.extent if layout.delimiter == " " else rows.extent <= len(meanings)
+                most = len(meanings) if tally.extent == layout.extent else tally.extent
+                valid = rows.extent == tally.extent if layout.delimiter == " " else rows.extent <= most
                 for axis in XYZ:
-                    valid &= np.isfinite(rows.values[:, names.index(axis)])
+                    valid &= np.isfinite(table[axis])
                 tally.add(rows, valid)
                 last = rows[-1:]
-                yield make(dict(zip(names, rows.values.T, strict=True)), tally.scan, valid)
-    if last and last.cells[0] < layout.extent and last.extent[0] and not _ends_with_newline(path):
+                yield make(table, tally.scan, valid)
+    if last and last.cells[0] < tally.extent and last.extent[0] and not _ends_with_newline(path):
         raise truncated(path, f"its last line, {last.line[0]:,}, is cut short")
     tally.end_scan(path)
     if tally.skipped:
@@ -112,6 +122,14 @@ def _chunks(cloud: Cloud, layout: Layout, meanings: list[str], count: int | None
             cause = f"{rows_skipped}, the first on line {tally.first_skipped:,}, do not have the numbers of a point"
             raise unreadable(path, f"{cause}, and that is most of them")
         cloud.note(f"Skipped {rows_skipped} of {path.name} without a point, the first on line {tally.first_skipped:,}.")
+
+
+def _like_the_first_scan(cloud: Cloud, rows: Rows, own: tuple[str, ...], wanted: dict[str, int]) -> Columns:
+    """The columns of a later scan that has more or fewer, since every chunk must have the same."""
+    if set(own) - set(wanted):
+        cloud.note(f"Colour or intensity that only the later scans of {cloud.path.name} have is not kept.")
+    places = {name: wanted[name] if name in XYZ and wanted[name] < 3 else own.index(name) for name in own}
+    return {name: rows.values[:, places[name]] if name in own else np.zeros(len(rows)) for name in wanted}
 
 
 def _ends_with_newline(path: Path) -> bool:

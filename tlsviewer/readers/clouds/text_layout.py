@@ -12,6 +12,7 @@ import numpy as np
 from tlsviewer.model.scan import ReadOptions
 from tlsviewer.readers.clouds.columns import MEANINGS, RGB, XYZ, meanings_of
 from tlsviewer.readers.clouds.text_rows import MAX_COLUMNS, MAX_LINE_LETTERS, Rows, parse_rows, plain
+from tlsviewer.readers.clouds.text_units import remarked_unit, unit_in, unit_named
 from tlsviewer.readers.refusal import quoted, unreadable
 from tlsviewer.readers.text_encoding import open_text
 
@@ -40,6 +41,7 @@ class Layout:
     count: int | None  # a lone number above the data
     estimated_rows: int
     preview: tuple[tuple[str, ...], ...]  # the first rows, as written
+    units: tuple[str | None, ...] = (None, None, None)  # that the file states for each column
 
 
 def guess_layout(path: Path, options: ReadOptions) -> Layout:
@@ -58,7 +60,7 @@ def guess_layout(path: Path, options: ReadOptions) -> Layout:
     ]
     _, delimiter, decimal = max(trials, key=lambda trial: trial[0])
     rows = parse_rows(text, delimiter, decimal, range(min(MAX_COLUMNS, max(map(len, lines), default=0) + 1)))
-    usual = _usual(rows)
+    usual = _usual(rows, _first_scan(rows) if path.suffix.lower() == ".pts" else len(rows))
     if not usual.any():
         return _without_points(path, lines)
     width, extent = int(rows.cells[usual][0]), int(np.median(rows.extent[usual]))
@@ -96,7 +98,32 @@ def guess_layout(path: Path, options: ReadOptions) -> Layout:
         count=counts[-1] if counts else None,
         estimated_rows=round(is_data.sum() / share),
         preview=tuple(tuple(_split(lines[line - 1], delimiter)) for line in rows.line[is_data][:PREVIEW_ROWS]),
+        units=_units(lines[:skip], delimiter, names),
     )
+
+
+def _units(above: list[str], delimiter: str, names: list[str]) -> tuple[str | None, ...]:
+    """From each column's name, or else from a row of units, or else from a remark."""
+    row: list[str | None] = []
+    for line in above[-MAX_HEADER_LINES:]:
+        for mark in dict.fromkeys(delimiter + _DELIMITERS):
+            cells = _split(re.sub(r"^\s*(//|#|%)\s*", "", line), mark)
+            units = [unit_named(cell) for cell in cells]
+            if sum(map(bool, units)) >= 2:
+                # Between blanks, a label or a column without a unit shifts the rest, so only one unit is of use.
+                is_aligned = len(units) == len(names) or mark != " "
+                stated = set(units) - {None}
+                row = units if is_aligned else [*stated] * len(names) if len(stated) == 1 else units
+                break
+    remark = remarked_unit(above)
+    return tuple(unit_in(name) or unit or remark for name, unit in zip(names, row + [None] * len(names), strict=False))
+
+
+def _first_scan(rows: Rows) -> int:
+    """The rows up to the count line that ends the first scan of a PTS file. The later scans may have other columns."""
+    is_count = (rows.extent == 1) & (rows.words == 0)
+    later = np.flatnonzero(is_count & (np.cumsum(rows.extent >= 3) > 0))
+    return int(later[0]) if len(later) and is_count[0] else len(rows)
 
 
 def _first_lines(path: Path) -> tuple[list[str], float]:
@@ -114,10 +141,14 @@ def _first_lines(path: Path) -> tuple[list[str], float]:
     return lines, 1.0 if at_end else min(1.0, letters * letter_bytes / path.stat().st_size)
 
 
-def _usual(rows: Rows) -> np.ndarray:
-    """The rows of the commonest shape among those with three numbers; on a tie the later, since titles come first."""
+def _usual(rows: Rows, among: int) -> np.ndarray:
+    """The rows of the commonest shape among those with three numbers; on a tie the later, since titles come first.
+
+    The shapes are counted in the first `among` rows.
+    """
     possible = np.minimum(rows.extent, rows.cells - rows.words) >= 3
-    shapes = Counter(zip(rows.cells[possible][::-1].tolist(), rows.words[possible][::-1].tolist(), strict=True))
+    counted = np.flatnonzero(possible[:among])[::-1]
+    shapes = Counter(zip(rows.cells[counted].tolist(), rows.words[counted].tolist(), strict=True))
     if not shapes:
         return possible
     cells, words = shapes.most_common(1)[0][0]

@@ -1,12 +1,13 @@
 """A text file as blocks of numeric rows, for every format that is text."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from tlsviewer.readers.clouds.records import SAMPLED_PLACES, Columns
 from tlsviewer.readers.clouds.text_numbers import BLANKS, LINE_SUMMARY, parse_lines
 from tlsviewer.readers.refusal import damaged, too_short, truncated, unreadable
 from tlsviewer.readers.text_encoding import open_text
@@ -14,6 +15,7 @@ from tlsviewer.readers.text_encoding import open_text
 BLOCK_LETTERS = 4 << 20
 MAX_LINE_LETTERS = 1 << 16
 MAX_COLUMNS = 1_000
+_SAMPLE_BYTES = 1 << 14  # at each place
 
 # Word processors and spreadsheets write these for a minus and a space; joined files hold byte-order marks.
 _PLAIN = {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "\ufeff": ""}
@@ -74,6 +76,20 @@ def read_rows(
                 raise truncated(path, "its last line stops in the middle of a number")
             yield parse_rows(text, delimiter, decimal, columns, line)
             line += text.count("\n")
+
+
+def sample_rows(path: Path, delimiter: str, decimal: str, wanted: Mapping[str, int], cells: int) -> Iterator[Columns]:
+    """Columns of some rows of that many cells, from all over a file that is longer than one block."""
+    size = path.stat().st_size
+    if size <= BLOCK_LETTERS:
+        return
+    with path.open("rb") as file:
+        for start in np.linspace(0, size - _SAMPLE_BYTES, SAMPLED_PLACES).astype(np.int64).tolist():
+            file.seek(start)
+            # Numbers are ASCII, to which the wider encodings only add zero bytes.
+            lines = file.read(_SAMPLE_BYTES).replace(b"\0", b"").splitlines()[1:-1]
+            rows = parse_rows(b"\n".join(lines).decode("utf-8", "replace"), delimiter, decimal, list(wanted.values()))
+            yield dict(zip(wanted, rows.values[rows.extent == cells].T, strict=True))
 
 
 class RowStream:

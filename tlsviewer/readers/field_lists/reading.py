@@ -15,7 +15,7 @@ from tlsviewer.readers.field_lists.headings import LOOSELY, axis_pairs
 from tlsviewer.readers.field_lists.table import ListOptions, ListTable
 from tlsviewer.readers.refusal import quoted, unreadable
 
-METRES = METRES_PER_UNIT | {"dm": 0.1, "in": 0.0254}
+METRES = METRES_PER_UNIT
 FULL_CIRCLE = {"deg": 360.0, "gon": 400.0, "rad": 2 * np.pi}
 CHOICES = {
     "units": ("m", "dm", "cm", "mm", "ft", "us-ft"),
