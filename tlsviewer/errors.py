@@ -1,4 +1,4 @@
-"""The two exceptions that the program raises on purpose."""
+"""The exceptions that the program raises on purpose."""
 
 import errno
 from collections.abc import Iterator
@@ -9,6 +9,10 @@ from pathlib import Path
 
 class InputError(Exception):
     """Input that cannot be used. The message is one sentence for the user, and names the file and the cause."""
+
+
+class Damaged(InputError):
+    """One of a project's point files is missing or damaged."""
 
 
 class Cancelled(Exception):

@@ -1,6 +1,7 @@
 import pytest
+from numba.core import caching
 
-from tlsviewer.algorithms.kernel import source_digest
+from tlsviewer.algorithms.kernel import kernel, source_digest
 
 
 @pytest.mark.parametrize(
@@ -27,3 +28,33 @@ def test_a_kernels_digest_follows_every_import(tmp_path, line):
         return source_digest(package / "algorithms/top.py", package)
 
     assert digest("first", 1, "") == digest("same", 1, "A = 1") != digest("changed", 2, "")
+
+
+def twice(number):
+    return 2 * number
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+@pytest.mark.parametrize("harm", [lambda data: b"", lambda data: data[:-8]])
+def test_a_damaged_cache_is_made_anew(tmp_path, monkeypatch, pattern, harm):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    kernel(twice)(1)
+    (file,) = tmp_path.rglob(pattern)
+    file.write_bytes(harm(file.read_bytes()))
+    for hits in (0, 1):
+        compiled = kernel(twice)
+        assert compiled(2) == 4 and len(compiled.stats.cache_hits) == hits
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda patch: patch.delattr(caching, "FunctionCache"),
+        lambda patch: patch.delattr(caching.IndexDataCacheFile, "_dump"),
+        lambda patch: patch.setattr(caching.Cache, "_save_overload", lambda self, *_: self._impl.locator.new_method()),
+    ],
+)
+def test_kernels_run_without_the_cache_if_numba_changes(tmp_path, monkeypatch, change):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    change(monkeypatch)
+    assert kernel(twice)(2) == 4 and not list(tmp_path.rglob("*.nbc"))

@@ -94,7 +94,6 @@ def one_digit_changed(file):
         (lambda file: file.write_bytes(file.read_bytes()[:4096].ljust(file.stat().st_size, b"\7")), "damaged"),
         (lambda file: file.write_bytes(b""), "damaged"),
         (lambda file: file.unlink(), "not a project"),
-        (lambda file: shutil.rmtree(file.with_name("points-1")), "points-1"),
     ],
 )
 def test_a_newer_or_damaged_project_is_refused_and_left_untouched(project_path, harm, cause):

@@ -2,20 +2,22 @@
 
 numba's own cache raises where the package folder is read-only, and misses a change to a kernel that another file
 calls. This one lives in the user's cache folder, under a digest of the module and of all that it imports from here.
+It leans on numba's private classes. Whatever goes wrong with them or with a file, the kernel is compiled anew.
 """
 
 import hashlib
 import os
 import re
 import threading
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 import platformdirs
-from numba.core.caching import _CacheLocator
 
 _PACKAGE = Path(__file__).parents[1]
 # A kernel sees only the names at the top of its module. Matching is many times quicker than parsing, at every start.
@@ -37,13 +39,14 @@ def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def _cached(compiled: Any) -> Callable[..., Any]:
     if not hasattr(compiled, "enable_caching"):  # NUMBA_DISABLE_JIT is set
         return compiled
-    config: Any = numba.config
-    with _decorating:
+    # With nowhere to write, or with a numba that has changed, every start compiles anew.
+    with _decorating, suppress(Exception):
+        from numba.core.caching import FunctionCache
+
+        config: Any = numba.config
         usual, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}.{_Locator.__name__}"
         try:
-            compiled.enable_caching()
-        except RuntimeError:
-            pass  # Nowhere to write: every start compiles anew.
+            compiled._cache = _ForgivingCache(FunctionCache(compiled.py_func))
         finally:
             config.CACHE_LOCATOR_CLASSES = usual
     return compiled
@@ -90,13 +93,53 @@ def _cache_folder(module: Path) -> Path:
     return Path(root, "kernels", f"{module.stem}-{_digest(module)}")
 
 
-class _Locator(_CacheLocator):
+class _ForgivingCache:
+    """numba's cache of one function, with a checksum after each file's content, since damaged machine code may run."""
+
+    def __init__(self, inner: Any) -> None:
+        if not isinstance(inner._impl.locator, _Locator):
+            raise TypeError("numba has chosen a place of its own, where it would miss changes to other files.")
+        self._inner, files = inner, inner._cache_file
+        dump, load = files._dump, files._load_data
+
+        def dump_with_checksum(value: Any) -> bytes:
+            data = dump(value)
+            return data + zlib.crc32(data).to_bytes(4)  # Unpickling ignores what follows a pickle.
+
+        def load_if_sound(name: str) -> Any:
+            data = Path(files._data_path(name)).read_bytes()
+            return load(name) if data[-4:] == zlib.crc32(data[:-4]).to_bytes(4) else None
+
+        files._dump, files._load_data = dump_with_checksum, load_if_sound
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._inner, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return self._inner.load_overload(*arguments)
+        except Exception:
+            with suppress(Exception):
+                self._inner.flush()  # A damaged index would also keep the new code from being saved.
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):  # a full disk, say
+            self._inner.save_overload(*arguments)
+
+
+class _Locator:
+    """Tells numba where a kernel's files belong. It has the methods of numba's `_CacheLocator`."""
+
     def __init__(self, function: Callable[..., Any], module: str) -> None:
         self._py_file = module
         self._line = function.__code__.co_firstlineno
 
     def get_cache_path(self) -> str:
         return str(_cache_folder(Path(self._py_file)))
+
+    def ensure_cache_path(self) -> None:
+        Path(self.get_cache_path()).mkdir(parents=True, exist_ok=True)
 
     def get_source_stamp(self) -> str:
         return _digest(Path(self._py_file))
@@ -105,10 +148,5 @@ class _Locator(_CacheLocator):
         return str(self._line)
 
     @classmethod
-    def from_function(cls, function: Callable[..., Any], module: str) -> "_Locator | None":
-        locator = cls(function, module)
-        try:
-            locator.ensure_cache_path()
-        except OSError:
-            return None
-        return locator
+    def from_function(cls, function: Callable[..., Any], module: str) -> "_Locator":
+        return cls(function, module)

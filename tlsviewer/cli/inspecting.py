@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from tlsviewer.cli.options import PATH, Choices, reading_options
+from tlsviewer.cli.options import PATH, Choices, reading_options, with_wildcards
 from tlsviewer.cli.terminal import reporting, say
 from tlsviewer.model.settings import Settings
 
@@ -37,7 +37,14 @@ def info(file: Path, as_json: bool, **options: Any) -> None:
 
 @click.command(short_help="List, add or remove a project's scans, or assign their CRS.")
 @click.argument("path", metavar="PROJECT", type=PATH)
-@click.option("--add", multiple=True, type=PATH, metavar="SCAN", help="Import a file or a folder; can be repeated.")
+@click.option(
+    "--add",
+    multiple=True,
+    type=PATH,
+    callback=with_wildcards,
+    metavar="SCAN",
+    help="Import a file or a folder; can be repeated.",
+)
 @click.option("--remove", multiple=True, type=int, metavar="NUMBER", help="Remove a scan; can be repeated.")
 @reading_options
 def scans(path: Path, add: tuple[Path, ...], remove: tuple[int, ...], **options: Any) -> None:

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from tlsviewer.cli.options import PATH, Choices, out_option, reading_options, running_options, writing_options
+from tlsviewer.cli.options import (
+    PATH,
+    Choices,
+    out_option,
+    reading_options,
+    running_options,
+    with_wildcards,
+    writing_options,
+)
 from tlsviewer.cli.plot import PlotChoices, plot_options, trees_option
 from tlsviewer.cli.terminal import reporting, say
 from tlsviewer.export import write
@@ -19,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @click.command(short_help="Measure the trees in scans, without a window.")
-@click.argument("scans", nargs=-1, required=True, type=PATH)
+@click.argument("scans", nargs=-1, required=True, type=PATH, callback=with_wildcards)
 @out_option
 @running_options
 @reading_options

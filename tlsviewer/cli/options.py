@@ -1,6 +1,8 @@
 """Options that several commands share."""
 
+import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,19 @@ PATH = click.Path(path_type=Path, readable=False)
 MOST_WORKERS = 1024
 
 Command = Callable[..., Any]
+
+
+def with_wildcards(context: click.Context, parameter: click.Parameter, paths: tuple[Path, ...]) -> tuple[Path, ...]:
+    """Expand * and ?, which the shells of Windows hand over as they are. A pattern that matches nothing stays."""
+    found: list[Path] = []
+    for path in paths:
+        is_pattern = bool(set("*?") & set(str(path))) and not os.path.lexists(path)
+        pattern = str(path.relative_to(path.anchor)).replace("[", "[[]")  # Brackets are part of a name.
+        matches: list[Path] = []
+        with suppress(ValueError):  # such as "**" within a name
+            matches = sorted(Path(path.anchor).glob(pattern)) if is_pattern else []
+        found += [match for match in matches if not match.name.startswith(".")] or [path]
+    return tuple(found)
 
 
 def _together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:

@@ -10,7 +10,7 @@ import click
 
 from tlsviewer.cli.inspecting import print_table
 from tlsviewer.cli.measuring import summary, written
-from tlsviewer.cli.options import PATH
+from tlsviewer.cli.options import PATH, with_wildcards
 from tlsviewer.cli.terminal import reporting, say
 from tlsviewer.errors import InputError
 from tlsviewer.export import write
@@ -19,7 +19,7 @@ ALWAYS_A_DISPLAY = sys.platform in ("win32", "darwin")
 
 
 @click.command("open", hidden=True)
-@click.argument("paths", metavar="[SCANS... | PROJECT]", nargs=-1, type=PATH)
+@click.argument("paths", metavar="[SCANS... | PROJECT]", nargs=-1, type=PATH, callback=with_wildcards)
 def open_command(paths: tuple[Path, ...] = ()) -> int:
     """Open the window: empty, on scans, or on a project."""
     for path in paths:

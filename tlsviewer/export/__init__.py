@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from tlsviewer.errors import writing
 from tlsviewer.export.options import FORMATS, SIDE_VIEWS, TREE_CLOUDS, ExportOptions, Format, format_names
-from tlsviewer.export.staging import check_replaceable, publish, staging
+from tlsviewer.export.staging import check_replaceable, is_foreign_cloud, publish, staging
 from tlsviewer.progress import Progress
 
 if TYPE_CHECKING:
@@ -34,14 +34,27 @@ def write(
     """
     from tlsviewer.export.results import Results
     from tlsviewer.pipeline.registry import wants_side_views
+    from tlsviewer.project.project import scan_set_of
 
     folder, progress = Path(folder), progress or Progress()
     chosen = [FORMATS[name] for name in format_names(formats)]
     options = ExportOptions(None if trees is None else frozenset(trees), semicolons, decimal_comma, imperial)
     results = Results(project, options)
-    if FORMATS["csv"] in chosen and FORMATS["png"] not in chosen and wants_side_views(results.settings):
+    if (
+        FORMATS["csv"] in chosen
+        and FORMATS["png"] not in chosen
+        and project.store
+        and wants_side_views(results.settings)
+    ):
         chosen.append(FORMATS["png"])
-    sources = [source.path for source in results.store.sources]
+    if any(one.reads_points for one in chosen):
+        scan_set_of(project).verified()
+    if not results.has_frame:
+        progress.note(
+            "This database is from an earlier version and does not hold the scans' origin, so x, y and z are "
+            "metres from a point amid the plot. Attach the scans again to get their coordinates."
+        )
+    sources = results.store.sources
     # Checked first as well, so that a locked file is not found out after minutes of work.
     names = [name for one in chosen for name in one.files if name not in (TREE_CLOUDS, SIDE_VIEWS)]
     check_replaceable([folder / name for name in names], sources)
@@ -56,7 +69,8 @@ def write(
 def _obsolete(folder: Path, chosen: list[Format], options: ExportOptions) -> Iterator[Path]:
     """The files of an earlier export that could be mistaken for part of this one."""
     if FORMATS["tree-laz"] in chosen and options.trees is None:
-        yield from (path for path in (folder / TREE_CLOUDS).glob("tree_*.laz") if path.stem[5:].isdigit())
+        clouds = (folder / TREE_CLOUDS).glob("tree_*.laz")
+        yield from (path for path in clouds if path.stem[5:].isdigit() and not is_foreign_cloud(path))
     if FORMATS["png"] in chosen and options.trees is None:
         yield from (path for path in (folder / SIDE_VIEWS).glob("tree_*_[xy]z.png") if path.stem[5:-3].isdigit())
     if FORMATS["tif"] in chosen:  # A GIS keeps a raster's statistics and overviews beside it.

@@ -5,6 +5,7 @@ import shutil
 import warnings
 from math import nan
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,13 @@ from tlsviewer.progress import Progress
 
 def write(results: Results, folder: Path, progress: Progress) -> None:
     progress.report("Writing inventory.gpkg")
-    path = folder / "inventory.gpkg"
+    # pyogrio takes a path with "!" in it for one into an archive, so the file is made elsewhere.
+    with TemporaryDirectory(ignore_cleanup_errors=True) as elsewhere:
+        _write_layers(results, Path(elsewhere, "inventory.gpkg"))
+        shutil.copyfile(Path(elsewhere, "inventory.gpkg"), folder / "inventory.gpkg")
+
+
+def _write_layers(results: Results, path: Path) -> None:
     trees = trees_table(results).columns
     _add_layer(path, "stems", "Point Z", shapely.points(trees["x"], trees["y"], trees["z"]), trees, results)
 

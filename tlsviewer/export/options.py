@@ -15,6 +15,7 @@ class Format(NamedTuple):
     holds: str
     files: tuple[str, ...]
     writer: str  # the module of this package whose `write(results, folder, progress)` writes the files
+    reads_points: bool = False
 
 
 FORMATS = {
@@ -28,11 +29,13 @@ FORMATS = {
     "html": Format("Report", "One page to read, send or print", ("report.html",), "report"),
     "gpkg": Format("GeoPackage", "Stems, crowns and boundary for a GIS", ("inventory.gpkg",), "geopackage"),
     "dxf": Format("DXF drawing", "The stem map for CAD", ("stem_map.dxf",), "drawing"),
-    "tif": Format("GeoTIFF rasters", "Terrain and canopy height", ("terrain.tif", "canopy_height.tif"), "rasters"),
+    "tif": Format(
+        "GeoTIFF rasters", "Terrain and canopy height", ("terrain.tif", "canopy_height.tif"), "rasters", True
+    ),
     "ply": Format("Stem meshes", "A closed surface for each stem", ("stems.ply",), "meshes"),
-    "laz": Format("Labelled cloud", "Every point, with class, tree and height", ("points.laz",), "cloud"),
-    "tree-laz": Format("One cloud a tree", "A LAZ file for each tree", (TREE_CLOUDS,), "tree_clouds"),
-    "png": Format("Side views", "Two images of each stem, with its slices", (SIDE_VIEWS,), "side_views"),
+    "laz": Format("Labelled cloud", "Every point, with class, tree and height", ("points.laz",), "cloud", True),
+    "tree-laz": Format("One cloud a tree", "A LAZ file for each tree", (TREE_CLOUDS,), "tree_clouds", True),
+    "png": Format("Side views", "Two images of each stem, with its slices", (SIDE_VIEWS,), "side_views", True),
 }
 
 

@@ -137,7 +137,8 @@ def slice_chart(tree: Tree, results: Results, most_points: int) -> tuple[Markup,
     radius = next((diameter / 2 for diameter in (one["diameter"], tree.dbh) if diameter > 0), 0.15)
     reach = 1.45 * radius + 0.02
     chart = Chart((170, 170), (-reach, reach), (-reach, reach), title=f"Breast-height slice of tree {tree.number}")
-    uv = results.project.bench.section(one, reach=reach * np.sqrt(2)).uv
+    has_points = results.project.store is not None
+    uv = results.project.bench.section(one, reach=reach * np.sqrt(2)).uv if has_points else np.empty((0, 2))
     uv = uv[(np.abs(uv) < reach).all(axis=1)]
     chart.dots(uv[np.random.default_rng(0).permutation(len(uv))[:most_points]], "dots bark")
     if one["diameter"] > 0:

@@ -2,11 +2,14 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from tlsviewer.analysis.stand import Stand, stand_of
 from tlsviewer.analysis.tree_figures import Context
 from tlsviewer.errors import InputError
 from tlsviewer.export.options import ExportOptions
-from tlsviewer.project.project import Project
+from tlsviewer.project.project import Project, scan_set_of
+from tlsviewer.tiles.store import PointStore
 from tlsviewer.version import __version__
 
 PROGRAM = f"tlsviewer {__version__}"
@@ -14,9 +17,14 @@ PROGRAM = f"tlsviewer {__version__}"
 
 class Results:
     def __init__(self, project: Project, options: ExportOptions) -> None:
-        inventory, store, terrain = project.inventory, project.store, project.terrain
-        if inventory is None or store is None or terrain is None:
+        inventory, store, terrain = project.inventory, scan_set_of(project).described, project.terrain
+        if inventory is None or terrain is None:
             raise InputError(f"{project.path} has no results to export: run it first.")
+        self.has_frame = store is not None or project.record("frame") is not None
+        if store is None:  # a database of format 1 by itself, which does not describe its scans
+            corner = np.array([terrain.x0, terrain.y0, terrain.z.min()])
+            size = np.array([*(terrain.cell * np.array(terrain.z.shape)), np.ptp(terrain.z)])
+            store = PointStore.of_no_scans(project.path, np.array([corner, corner + size]))
         self.project, self.options = project, options
         self.store, self.terrain, self.frame, self.plot = store, terrain, project.frame, project.plot
         self.settings, self.notes = inventory.settings, inventory.notes

@@ -1,44 +1,63 @@
 """Writing a set of files whole or not at all."""
 
-import os
 import secrets
-import shutil
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from tlsviewer.disk import hold, patiently, remove_folder, remove_unless_held
 from tlsviewer.errors import InputError, writing
+from tlsviewer.model.scan import Source
 
 _PREFIX = ".exporting-"
-ABANDONED_AFTER = 24 * 3600  # s: an export that was killed leaves its folder behind
+_IN_USE = "in use"  # the file that a running export holds
+_SETTLED_AFTER = 10  # s: a younger folder's export may not have taken hold of it yet
+_MAKER_BYTES = {".laz": slice(58, 90), ".ply": slice(0, 200)}  # where a cloud's header names its program
 
 
 @contextmanager
 def staging(folder: Path) -> Iterator[Path]:
-    """An empty place on the same disk as `folder`, which is gone afterwards."""
-    place = folder / f"{_PREFIX}{secrets.token_hex(4)}"
-    with writing(folder):
-        (place / "new").mkdir(parents=True)
+    """An empty place on the same disk as `folder`, which is gone afterwards. So are those of killed exports."""
+    place, held = folder / f"{_PREFIX}{secrets.token_hex(4)}", None
     try:
         for other in folder.glob(f"{_PREFIX}????????"):
             with suppress(OSError):
-                if time.time() - other.stat().st_mtime > ABANDONED_AFTER:
-                    shutil.rmtree(other)
+                if time.time() - other.stat().st_mtime > _SETTLED_AFTER:
+                    remove_unless_held(other / _IN_USE)
+        with writing(folder):
+            (place / "new").mkdir(parents=True)
+            (place / _IN_USE).touch()
+        held = hold(place / _IN_USE)
         yield place / "new"
     finally:
-        shutil.rmtree(place, ignore_errors=True)
+        if held:
+            held.close()
+        remove_folder(place)
 
 
-def check_replaceable(targets: Iterable[Path], sources: Iterable[str] = ()) -> None:
+def is_foreign_cloud(path: Path) -> bool:
+    """Whether a file is a point cloud that this program did not write, and so may be someone's only copy."""
+    if path.suffix not in _MAKER_BYTES or not path.is_file():
+        return False
+    with writing(path), path.open("rb") as file:
+        start = file.read(_MAKER_BYTES[path.suffix].stop)
+    return bool(start) and b"tlsviewer" not in start[_MAKER_BYTES[path.suffix]]
+
+
+def check_replaceable(targets: Iterable[Path], sources: Sequence[Source] = ()) -> None:
     """Refuse to replace a scan, a folder, or a file that is protected or open in another program."""
-    scans = {os.path.realpath(source) for source in sources}
     for target in targets:
         with writing(target):
             if not target.exists():
                 continue
-            if os.path.realpath(target) in scans:
+            if _is_among(target, sources):
                 raise InputError(f"Cannot write {target}: it is one of the project's scans, so choose another folder.")
+            if is_foreign_cloud(target):
+                raise InputError(
+                    f"Cannot write {target}: it is a cloud that tlsviewer did not write, "
+                    "so move it or choose another folder."
+                )
             if target.is_dir():
                 raise InputError(f"Cannot write {target}: a folder has that name.")
             # Outside Windows an open file can be replaced, so look for LibreOffice's, Excel's and SQLite's locks.
@@ -51,7 +70,17 @@ def check_replaceable(targets: Iterable[Path], sources: Iterable[str] = ()) -> N
             target.open("r+b").close()
 
 
-def publish(staged: Path, folder: Path, sources: Iterable[str] = (), obsolete: Iterable[Path] = ()) -> list[Path]:
+def _is_among(file: Path, sources: Sequence[Source]) -> bool:
+    """By its place, or by its content in case it has been moved."""
+    from tlsviewer.tiles.checksums import fingerprint
+
+    if not file.is_file():
+        return False
+    place, mark = file.resolve(), fingerprint(file, whole=False)
+    return any(source.fingerprint.startswith(mark) or Path(source.path).resolve() == place for source in sources)
+
+
+def publish(staged: Path, folder: Path, sources: Sequence[Source] = (), obsolete: Iterable[Path] = ()) -> list[Path]:
     """Move the staged files into `folder` and remove the `obsolete` ones, or leave everything as it was."""
     moves: dict[Path, Path | None] = dict.fromkeys(obsolete)
     moves |= {folder / path.relative_to(staged): path for path in sorted(staged.rglob("*")) if path.is_file()}
@@ -63,14 +92,14 @@ def publish(staged: Path, folder: Path, sources: Iterable[str] = (), obsolete: I
                 target.parent.mkdir(exist_ok=True)
                 changed.append((target, _keep(target, staged.with_name(f"old-{number}"))))
                 if new:
-                    new.replace(target)
+                    patiently(new.replace, target)
                 else:
-                    target.unlink(missing_ok=True)
+                    patiently(target.unlink, True)
     except BaseException:
         for target, old in changed:
             with suppress(OSError):
                 if old:
-                    old.replace(target)
+                    patiently(old.replace, target)
                 else:
                     target.unlink()
         raise
@@ -83,5 +112,5 @@ def _keep(target: Path, copy: Path) -> Path | None:
     try:
         copy.hardlink_to(target)  # The old file keeps its name until the new one replaces it.
     except OSError:
-        target.replace(copy)
+        patiently(target.replace, copy)
     return copy

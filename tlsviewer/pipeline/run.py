@@ -1,6 +1,5 @@
 """The order of the stages."""
 
-import shutil
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -28,7 +27,7 @@ from tlsviewer.pipeline.default.crown import cut_note, with_cut
 from tlsviewer.pipeline.default.expected_height import with_measured_heights
 from tlsviewer.pipeline.duplicates import apart_from_saplings, without_doubles
 from tlsviewer.pipeline.engine import tasks
-from tlsviewer.pipeline.engine.cache import Arrays, cache_key, gathered, load
+from tlsviewer.pipeline.engine.cache import Arrays, cache_key, gathered, load, remove_stages
 from tlsviewer.pipeline.engine.executor import TaskRunner, open_executor
 from tlsviewer.pipeline.engine.labels import save_index
 from tlsviewer.pipeline.engine.stem_arrays import unpack
@@ -68,9 +67,7 @@ def tidy(work_folder: Path, inventory: Inventory) -> None:
     folder = Path(work_folder)
     index = folder / inventory.labels / "tiles.npz"
     kept = {inventory.labels, *load(index, "stages")["stages"].tolist()} if index.is_file() else set()
-    for stage in folder.iterdir() if folder.is_dir() else ():
-        if stage.name not in kept:
-            shutil.rmtree(stage, ignore_errors=True)
+    remove_stages(folder, kept)
 
 
 class _Run:

@@ -24,8 +24,8 @@ from tlsviewer.project.history.changes import AddTree, Change, Proposal
 from tlsviewer.project.running import run_inputs, run_project
 from tlsviewer.project.scan_set import ScanSet
 from tlsviewer.project.state import ProjectState
-from tlsviewer.project.storage.database import FILE_NAME
-from tlsviewer.project.storage.folder import SUFFIX, ProjectFolder, create_folder, folder_of, holds_project
+from tlsviewer.project.storage.database import FILE_NAME, is_loose_copy
+from tlsviewer.project.storage.folder import SUFFIX, WORK_NAME, ProjectFolder, create_folder, folder_of, holds_project
 from tlsviewer.tiles.store import PointStore
 
 if TYPE_CHECKING:
@@ -45,16 +45,20 @@ class Project:
         self.path = folder_of(Path(path))
         self._listeners: list[Callable[[Update], None]] = []
         self._folder = ProjectFolder(self.path, read_only)
+        self._database = self._folder.database
         try:
-            with self._folder.database.reading():  # all of one moment, whatever another program commits meanwhile
-                self._settings: Settings = self._folder.database.get("settings", Settings())
+            with self._database.reading():  # all of one moment, whatever another program commits meanwhile
+                self._settings: Settings = self._database.get("settings", Settings())
                 self._edits = EditLog(self._folder)
                 self._scans = ScanSet(self._folder, self._edits)
+                if inventory := self._edits.outcome.inventory:
+                    self._folder.keep_for_reading(self.path / WORK_NAME / inventory.labels / "tiles.npz")
         except BaseException:
             self._folder.close()
             raise
         self._state = ProjectState(self._folder, self._edits, self._scans)
         if not self.read_only:
+            self._scans.describe()
             self._scans.sweep()
 
     @classmethod
@@ -71,7 +75,7 @@ class Project:
     def is_project(path: AnyPath) -> bool:
         """Whether the path is meant as a project, sound or not, rather than as a scan or a folder of scans."""
         folder = folder_of(Path(path))
-        return folder.suffix.lower() == SUFFIX or (folder / FILE_NAME).is_file()
+        return folder.suffix.lower() == SUFFIX or (folder / FILE_NAME).is_file() or is_loose_copy(folder)
 
     @staticmethod
     def exists(path: AnyPath) -> bool:
@@ -103,7 +107,7 @@ class Project:
 
     @property
     def store(self) -> PointStore | None:
-        """The points; None until scans are added."""
+        """The points; None until scans are added, and where they are missing until they are attached again."""
         return self._scans.store
 
     @property
@@ -133,8 +137,8 @@ class Project:
     def settings(self, settings: Settings) -> None:
         if settings != self._settings:
             with self._folder.changing():
-                with self._folder.database.writing():
-                    self._folder.database.put("settings", settings)
+                with self._database.writing():
+                    self._database.put("settings", settings)
                 self._settings = settings
             self._announce(Update(settings=True))
 
@@ -203,7 +207,10 @@ class Project:
         progress: Progress | None = None,
         preview: Callable[[Frame, Points], None] | None = None,
     ) -> None:
-        """Import files, or the scans in folders. An import that was cancelled or killed resumes where it was."""
+        """Import files, or the scans in folders. An import that was cancelled or killed resumes where it was.
+
+        Where the project's points are missing or damaged, this attaches its scans again as they were.
+        """
         self._announce(self._scans.add(as_paths(paths), options or ReadOptions(), progress or Progress(), preview))
 
     def read_again(self, options: Mapping[Path, ReadOptions], progress: Progress | None = None) -> None:
@@ -357,6 +364,11 @@ class Project:
     def _announce(self, update: Update) -> None:
         for listener in list(self._listeners) if update != Update() else ():
             listener(update)
+
+
+def scan_set_of(project: Project) -> ScanSet:
+    """For the parts of this package that deal with missing or damaged points. It is not public."""
+    return project._scans
 
 
 def as_paths(paths: AnyPath | Iterable[AnyPath]) -> list[Path]:

@@ -8,9 +8,10 @@ from pathlib import Path
 from tlsviewer.errors import InputError
 from tlsviewer.model.scan import ReadOptions
 from tlsviewer.progress import Progress
-from tlsviewer.project.project import Project
+from tlsviewer.project.project import Project, scan_set_of
 from tlsviewer.readers import open_cloud
-from tlsviewer.tiles.importing import fingerprint
+from tlsviewer.tiles.checksums import as_known, fingerprint
+from tlsviewer.tiles.store import PointStore
 
 
 def project_of(files: Sequence[Path], path: Path, options: ReadOptions, progress: Progress) -> Project:
@@ -24,24 +25,30 @@ def project_of(files: Sequence[Path], path: Path, options: ReadOptions, progress
             raise InputError(f"{first.path.name} holds no points.")
     project = Project.create(path) if is_new else Project.open(path)
     try:
-        if project.store is None:
+        scans = scan_set_of(project)
+        if scans.described is None:
             project.add_scans(files, options, progress)
         else:
-            _check_scans(project, files, progress)
-            _follow_options(project, files, options, progress)
+            held = _held_files(project, scans.described, files, progress)
+            if scans.lacks_points():
+                progress.note("The project's points are missing or damaged, so they are read from the scans again.")
+                project.add_scans(held, options, progress)
+            _follow_options(project, held, options, progress)
     except BaseException as error:
         is_ours = is_new and not project.read_only
         project.close()
-        if is_ours and isinstance(error, InputError):
+        has_finished_import = any(path.glob("points-*/store.json"))
+        if is_ours and isinstance(error, InputError) and not has_finished_import:
             shutil.rmtree(path, ignore_errors=True)
         raise
     return project
 
 
-def _check_scans(project: Project, files: Sequence[Path], progress: Progress) -> None:
-    assert project.store is not None
-    held = {source.fingerprint: Path(source.path).name for source in project.store.sources}
-    given = {fingerprint(file): file.name for file in files}
+def _held_files(project: Project, store: PointStore, files: Sequence[Path], progress: Progress) -> list[Path]:
+    """The files whose scans the project holds. Any other must be one that was removed from it."""
+    held = {source.fingerprint: Path(source.path).name for source in store.sources}
+    paths = {as_known(fingerprint(file), {*held, *project.removed_sources}): file for file in files}
+    given = {mark: file.name for mark, file in paths.items()}
     strangers = [name for mark, name in given.items() if mark not in held and mark not in project.removed_sources]
     missing = [name for mark, name in held.items() if mark not in given]
     if strangers or missing:
@@ -54,6 +61,7 @@ def _check_scans(project: Project, files: Sequence[Path], progress: Progress) ->
         )
     for name in (name for mark, name in given.items() if mark not in held):
         progress.note(f"Skipped {name}: it has been removed from this project.")
+    return [file for mark, file in paths.items() if mark in held]
 
 
 def _follow_options(project: Project, files: Sequence[Path], options: ReadOptions, progress: Progress) -> None:
@@ -79,5 +87,5 @@ def _follow_options(project: Project, files: Sequence[Path], options: ReadOption
             f"--{min(changed).replace('_', '-')}; choose another folder for the results."
         )
     else:
-        again = {file: replace(before[mark], **given) for file in files if (mark := fingerprint(file)) in before}
+        again = {file: replace(before[as_known(fingerprint(file), before)], **given) for file in files}
         project.read_again(again, progress)

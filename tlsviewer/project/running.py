@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from tlsviewer.errors import InputError, writing
+from tlsviewer.errors import writing
 from tlsviewer.model.settings import Settings
 from tlsviewer.progress import Progress
 from tlsviewer.project.history.audit_trail import Update
@@ -14,8 +14,7 @@ from tlsviewer.project.storage.folder import WORK_NAME, ProjectFolder
 def run_inputs(state: ProjectState, settings: Settings) -> tuple[Any, ...]:
     """What a run depends on besides the settings: the points folder, its area, and a scanner that it weighs by."""
     scanner = state.plot.scanner if settings.method == "olofsson2014" else None
-    points = state.store.folder.name if state.store else ""
-    return (points, *(state.plot.run_area(settings) or ()), *(scanner or ()))
+    return (state.scans.folder_name, *(state.plot.run_area(settings) or ()), *(scanner or ()))
 
 
 def run_project(
@@ -31,9 +30,7 @@ def run_project(
     from tlsviewer.pipeline.run import run, tidy
     from tlsviewer.pipeline.scanner_positions import with_scanner
 
-    store, plot, work = state.store, state.plot, folder.path / WORK_NAME
-    if store is None:
-        raise InputError(f"{folder.path} has no scans to measure.")
+    store, plot, work = state.scans.verified(), state.plot, folder.path / WORK_NAME
     if warning := unregistered_warning(store):
         progress.note(warning)
     with writing(folder.path):

@@ -29,18 +29,18 @@ class ProjectState:
     """
 
     def __init__(self, folder: ProjectFolder, edits: EditLog, scans: ScanSet) -> None:
-        self.path, self.edits, self._scans = folder.path, edits, scans
+        self.path, self.edits, self.scans = folder.path, edits, scans
         self._derived: dict[str, tuple[tuple[Any, ...], Any]] = {}
 
     @property
     def store(self) -> PointStore | None:
-        return self._scans.store
+        return self.scans.store
 
     @property
     def frame(self) -> Frame:
         if (stored := self.record("frame")) is not None:
             return Frame(**{**stored, "origin": tuple(stored["origin"])})
-        return self.store.frame if self.store else Frame()
+        return self.scans.described.frame if self.scans.described else Frame()
 
     @property
     def plot(self) -> Plot:
@@ -89,9 +89,8 @@ class ProjectState:
     def remeasurer_on(self, terrain: Terrain | None) -> "Remeasurer":
         from tlsviewer.pipeline.remeasure import Remeasurer
 
-        inventory, store = self.measured, self.store
-        assert store is not None  # there is no run without scans
-        return Remeasurer(store, inventory, terrain)
+        inventory = self.measured
+        return Remeasurer(self.scans.needed(), inventory, terrain)
 
     def tree(self, number: int) -> Tree:
         try:

@@ -1,8 +1,11 @@
 """A plot's boundary from a GIS file."""
 
+import shutil
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -14,6 +17,7 @@ from tlsviewer.readers.crs import crs_name, parse_crs
 from tlsviewer.readers.refusal import reading, unreadable
 
 SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".kml", ".dxf", ".fgb")
+_COMPANIONS = (".shx", ".dbf", ".prj", ".cpg")  # of a shapefile
 LEAST_AREA = 1.0  # m²: an outline in degrees, taken for metres, is far smaller
 # GDAL chooses its driver by a file's content. These marks would make it fetch data from wherever the file says.
 _POINTERS = (b"<ogr", b"<wfs", b"gdal_streamed_alg")
@@ -63,10 +67,10 @@ def _layers(path: Path) -> list[tuple[list[Any], Any]]:
         raise unreadable(path, f"a boundary must be in one of the formats {', '.join(SUFFIXES)}")
     layers = []
     try:
-        with warnings.catch_warnings(action="ignore"):
-            for name, kind in pyogrio.list_layers(path.absolute()):
+        with warnings.catch_warnings(action="ignore"), _plainly_named(path) as plain:
+            for name, kind in pyogrio.list_layers(plain):
                 if kind is not None:
-                    about, _, shapes, _ = raw.read(path.absolute(), layer=name, columns=[], force_2d=True)
+                    about, _, shapes, _ = raw.read(plain, layer=name, columns=[], force_2d=True)
                     parts = shapely.get_parts(shapely.get_parts(shapely.from_wkb(shapes, on_invalid="fix")))
                     polygons = [_as_polygon(part) for part in parts]
                     layers.append(([one for one in polygons if one], parse_crs(about["crs"] or "")))
@@ -74,6 +78,20 @@ def _layers(path: Path) -> list[tuple[list[Any], Any]]:
         cause = "it is damaged, or its .shx file is missing" if path.suffix.lower() == ".shp" else "it is damaged"
         raise unreadable(path, cause) from error
     return layers
+
+
+@contextmanager
+def _plainly_named(path: Path) -> Iterator[Path]:
+    """pyogrio cuts a path at "!" and at ";", so such a file is read from a copy, with its .shx and the like."""
+    if not set("!;") & set(str(path.absolute())):
+        yield path.absolute()
+        return
+    with TemporaryDirectory(ignore_cleanup_errors=True) as elsewhere:
+        with reading(path):
+            companions = path.parent.iterdir() if path.suffix.lower() == ".shp" else ()
+            for file in {path, *(f for f in companions if f.stem == path.stem and f.suffix.lower() in _COMPANIONS)}:
+                shutil.copyfile(file, Path(elsewhere, "boundary" + file.suffix))
+        yield Path(elsewhere, "boundary" + path.suffix)
 
 
 def _as_polygon(shape: Any) -> Any:

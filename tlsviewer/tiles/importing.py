@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from itertools import chain
 from pathlib import Path
@@ -12,12 +13,14 @@ from pathlib import Path
 import numpy as np
 
 from tlsviewer import readers
+from tlsviewer.disk import remove_folder, sync
 from tlsviewer.errors import Cancelled, InputError, writing
 from tlsviewer.model.frame import Frame
 from tlsviewer.model.scan import METRES_PER_UNIT, Points, ReadOptions, Scan, Source
 from tlsviewer.progress import Progress
 from tlsviewer.readers.clouds.cloud import CHUNK_POINTS, Cloud
 from tlsviewer.tiles import checks, placing
+from tlsviewer.tiles.checksums import as_known, damaged_file, fingerprint, is_sealed, seal
 from tlsviewer.tiles.part import COLUMNS, Part
 from tlsviewer.tiles.store import PointStore
 from tlsviewer.tiles.writer import PartWriter
@@ -28,22 +31,6 @@ MOST_SCANS = 65_535
 Preview = Callable[[Frame, Points], None]
 
 
-def fingerprint(path: Path) -> str:
-    """A digest of a file's size and of samples of its content, which identifies it after a move or a rename."""
-    try:
-        size = path.stat().st_size
-        digest = hashlib.sha256(str(size).encode())
-        with path.open("rb") as file:
-            for start in range(0, size, max(size // 32, 1 << 16)):
-                file.seek(start)
-                digest.update(file.read(1 << 16))
-            file.seek(max(size - (1 << 16), 0))
-            digest.update(file.read())
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {(error.strerror or 'it is no file').lower()}.") from error
-    return digest.hexdigest()[:24]
-
-
 def import_scans(
     folder: Path,
     paths: Sequence[Path],
@@ -51,26 +38,31 @@ def import_scans(
     progress: Progress,
     keep: PointStore | None = None,
     preview: Preview | None = None,
+    first_scans: Mapping[Path, int] | None = None,
 ) -> PointStore:
     """Stream files into the new points folder `folder`, beside the scans of `keep`.
 
     The folder appears whole or not at all. An import that was cancelled or killed resumes from its finished files.
+    `first_scans` gives files the scan numbers that they had before.
     """
     old_parts = keep.parts if keep else ()
     files = _open(paths, options, old_parts, progress)
-    frame = keep.frame if keep and old_parts else None
+    frame = keep.frame if keep else None
     checks.same_frame([cloud for cloud, _, _ in files], frame)
     draft = folder.with_name(folder.name + ".partial")
-    with writing(folder):
+    # A finished file is put safely on the disk while the next one is read.
+    with writing(folder), ThreadPoolExecutor(1, "tlsviewer-seal") as sealer:
         draft.mkdir(parents=True, exist_ok=True)
+        sealing = []
         try:
             parts = [_linked(part, draft) for part in old_parts]
             total, done, checked = sum(cloud.expected_points for cloud, _, _ in files), 0, False
             for cloud, choices, mark in files:
                 first_scan = max((scan.number for part in parts for scan in part.scans), default=0) + 1
+                first_scan = (first_scans or {}).get(cloud.path, first_scan)
                 place = draft / _digest(mark, asdict(choices), first_scan, [part.folder.name for part in parts[:1]])
                 frame = frame or placing.first_frame(cloud, choices, [cloud for cloud, _, _ in files])
-                if (place / "part.json").exists():
+                if is_sealed(place) and not damaged_file(place):
                     part = Part.load(place)
                 else:
                     if not checked:
@@ -80,17 +72,22 @@ def import_scans(
                     source = Source(str(cloud.path.absolute()), mark, 0, (), (), cloud.precision, choices)
                     reading = _reporter(progress, done, total)
                     part = _read(cloud, source, frame, place, first_scan, reading, preview)
+                    sealing.append(sealer.submit(seal, place))
                 for note in part.source.notes:
                     progress.note(note)
                 parts.append(part)
                 done += cloud.expected_points
             checks.together(parts)
-            return _publish(draft, folder, frame or Frame(), parts, progress)
+            store = _finish(draft, frame or Frame(), parts, progress)
+            for future in sealing:
+                future.result()
         except (Cancelled, KeyboardInterrupt):
             raise
         except BaseException:
-            shutil.rmtree(draft, ignore_errors=True)
+            sealer.shutdown(cancel_futures=True)
+            remove_folder(draft)
             raise
+    return store.moved_to(folder)  # If that is refused, the finished files stay for the next try.
 
 
 def rebuild(
@@ -118,8 +115,9 @@ def rebuild(
                     moves = {scan.number: np.array(poses.get(scan.number, np.eye(4)), float)[:3] for scan in scans}
                     place = draft / _digest(part.folder.name, {n: move.tolist() for n, move in moves.items()})
                     parts.append(_moved(part, moves, place, progress))
+                    seal(place)
                 done += part.source.points
-            return _publish(draft, folder, frame or store.frame, parts, progress)
+            return _finish(draft, frame or store.frame, parts, progress).moved_to(folder)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
 
@@ -133,8 +131,8 @@ def _open(
         progress.report("Reading scans")
         choices = options if isinstance(options, ReadOptions) else options.get(path, ReadOptions())
         cloud, mark = readers.open_cloud(path, choices), fingerprint(Path(path))
-        if mark in known:
-            progress.note(f"Skipped {cloud.path.name}: it holds the same points as {known[mark]}.")
+        if twin := known.get(as_known(mark, known)):
+            progress.note(f"Skipped {cloud.path.name}: it holds the same points as {twin}.")
         else:
             known[mark] = cloud.path.name
             files.append((cloud, choices, mark))
@@ -248,20 +246,20 @@ def _linked(part: Part, draft: Path) -> Part:
             os.link(source, target)
         except OSError:
             shutil.copyfile(source, target)
+            sync(Path(target))
 
     place = draft / part.folder.name
     shutil.rmtree(place, ignore_errors=True)
     shutil.copytree(part.folder, place, copy_function=link)
+    sync(place)
     return replace(part, folder=place)
 
 
-def _publish(draft: Path, folder: Path, frame: Frame, parts: list[Part], progress: Progress) -> PointStore:
+def _finish(draft: Path, frame: Frame, parts: list[Part], progress: Progress) -> PointStore:
     progress.report("Indexing points")
     for left_over in set(draft.iterdir()) - {part.folder for part in parts}:
         if left_over.is_dir():
             shutil.rmtree(left_over)
-    PointStore.create(draft, frame, parts, _digest([part.folder.name for part in parts]))
+    store = PointStore.create(draft, frame, parts, _digest([part.folder.name for part in parts]))
     progress.check()
-    shutil.rmtree(folder, ignore_errors=True)
-    draft.rename(folder)
-    return PointStore(folder)
+    return store

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from tlsviewer.algorithms.cells import RUN
-from tlsviewer.errors import InputError, check_format
+from tlsviewer.disk import patiently
+from tlsviewer.errors import Damaged, check_format
 from tlsviewer.model.frame import Box
 from tlsviewer.model.scan import Points, ReadOptions, Scan, Source
 from tlsviewer.readers.clouds.las_extra import fields_in
@@ -43,8 +44,12 @@ def mapped(path: Path, dtype: np.dtype) -> np.ndarray:
         raise damaged(path) from error
 
 
-def damaged(path: Path) -> InputError:
-    return InputError(f"The project's file {path} is missing or damaged; import the scans into a new project.")
+def damaged(path: Path) -> Damaged:
+    project = next((folder.parent for folder in (path, *path.parents) if folder.name.startswith("points-")), path)
+    return Damaged(
+        f"{path} is missing or damaged, but the trees and edits are safe; "
+        f"attach the scans again with `tlsviewer scans {project} --add SCANS`."
+    )
 
 
 def blank(name: str, count: int) -> np.ndarray:
@@ -83,23 +88,28 @@ class Part:
     @classmethod
     def load(cls, folder: Path) -> "Part":
         try:
-            about = _with_tuples(json.loads((folder / "part.json").read_text("utf-8")))
-            check_format(folder, about.get("format", 1), FORMAT)
-            source = Source(**about["source"] | {"options": ReadOptions(**about["source"]["options"])})
-            scans = tuple(Scan(**scan) for scan in about["scans"])
-            part = cls(folder, source, scans, about["rows"], Box(*about["extent"]), about["bounds"])
-            for name in ("xyz", *source.fields):
+            part = cls.described(folder, (folder / "part.json").read_text("utf-8"))
+            for name in ("xyz", *part.source.fields):
                 if (folder / name).stat().st_size != part.rows * part.type_of(name).itemsize:
                     raise damaged(folder / name)
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise damaged(Path(getattr(error, "filename", None) or folder / "part.json")) from error
         return part
 
+    @classmethod
+    def described(cls, folder: Path, text: str) -> "Part":
+        """From the text of its part.json. No file is looked at."""
+        about = _with_tuples(json.loads(text))
+        check_format(folder, about.get("format", 1), FORMAT)
+        source = Source(**about["source"] | {"options": ReadOptions(**about["source"]["options"])})
+        scans = tuple(Scan(**scan) for scan in about["scans"])
+        return cls(folder, source, scans, about["rows"], Box(*about["extent"]), about["bounds"])
+
     def save(self) -> None:
         """This file is written last: a folder without it is an unfinished import."""
         about = {name: value for name, value in asdict(self).items() if name not in ("folder", "held")}
         (self.folder / "part.tmp").write_text(json.dumps({"format": FORMAT, **about}), "utf-8")
-        (self.folder / "part.tmp").replace(self.folder / "part.json")
+        patiently((self.folder / "part.tmp").replace, self.folder / "part.json")
 
     @property
     def runs(self) -> np.ndarray:

@@ -3,7 +3,7 @@
 import copy
 import hashlib
 import json
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -13,9 +13,11 @@ import numpy as np
 from tlsviewer.algorithms import cells
 from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.algorithms.voxel_boxes import merge_boxes
-from tlsviewer.errors import check_format
+from tlsviewer.disk import patiently, remove_folder, sync
+from tlsviewer.errors import check_format, writing
 from tlsviewer.model.frame import Box, Frame
 from tlsviewer.model.scan import Points
+from tlsviewer.tiles.checksums import damaged_file, seal
 from tlsviewer.tiles.part import BLOCK_POINTS, COLUMNS, FORMAT, Part, damaged, joined, mapped
 
 OVERVIEW_POINTS = 2_000_000
@@ -32,17 +34,24 @@ class PointStore:
     Columns that no source has are left None; `scan` is always there to ask for.
     """
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, description: Mapping[str, str] | None = None) -> None:
+        """With its `description`, a store knows its scans without its files; only a query needs them."""
         self.folder = Path(folder).absolute()
         try:
-            about = json.loads((self.folder / "store.json").read_text("utf-8"))
+            text = description["store.json"] if description else (self.folder / "store.json").read_text("utf-8")
+            about = json.loads(text)
             check_format(self.folder, about.get("format", 1), FORMAT)
             self.frame = Frame(**about["frame"] | {"origin": tuple(about["frame"]["origin"])})
             self.key: str = about["key"]
             names = list(about["parts"])
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise damaged(self.folder / "store.json") from error
-        self.parts = tuple(Part.load(self.folder / name) for name in names)
+        self.parts = tuple(
+            Part.described(self.folder / name, description[f"{name}/part.json"])
+            if description
+            else Part.load(self.folder / name)
+            for name in names
+        )
         self._wanted: frozenset[int] | None = None
         self._timed_by_order = False
         self._summarise()
@@ -56,7 +65,47 @@ class PointStore:
         (folder / "overview").mkdir(exist_ok=True)
         for name, column in store._fresh_overview(store._overview_columns(COLUMNS)).columns().items():
             (folder / "overview" / name).write_bytes(column.data)
+        seal(folder / "overview")
+        sync(folder / "store.json")
+        sync(folder)
         return store
+
+    @classmethod
+    def of_no_scans(cls, folder: Path, bounds: np.ndarray) -> "PointStore":
+        """Stands in where nothing is known of the points but their `bounds` (2, 3)."""
+        store = cls(folder, {"store.json": json.dumps({"frame": asdict(Frame()), "key": "", "parts": []})})
+        store.bounds = bounds
+        return store
+
+    def description(self) -> dict[str, str]:
+        """The text of the files that describe the folder, by their paths in it."""
+        names = ["store.json", *(f"{part.folder.name}/part.json" for part in self.parts)]
+        try:
+            return {name: (self.folder / name).read_text("utf-8") for name in names}
+        except OSError as error:
+            raise damaged(self.folder) from error
+
+    def verify(self) -> None:
+        """Read every file, and raise `Damaged` if one differs from its checksum."""
+        with ThreadPoolExecutor(2) as threads:
+            for file in threads.map(damaged_file, [*(part.folder for part in self.parts), self.folder / "overview"]):
+                if file:
+                    raise damaged(file)
+
+    def with_parts(self, parts: Sequence[Part]) -> "PointStore":
+        """Other parts in the same frame, for an import to keep."""
+        view = copy.copy(self)
+        view.parts = tuple(parts)
+        view._summarise()
+        return view
+
+    def moved_to(self, folder: Path) -> "PointStore":
+        """Rename the folder, in place of any that has the new name."""
+        remove_folder(folder)
+        with writing(folder):
+            patiently(self.folder.rename, folder)
+            sync(folder.parent)
+        return PointStore(folder)
 
     def _summarise(self) -> None:
         self.sources = tuple(part.source for part in self.parts)

@@ -2,19 +2,23 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+import re
+import zipfile
+from collections.abc import Container, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from tlsviewer.disk import patiently, remove_unless_held
 from tlsviewer.errors import writing
 
 Arrays = dict[str, np.ndarray]
 PACKAGE = Path(__file__).parents[2]
 # The packages whose code can change what a stage gives.
 COMPUTING_PACKAGES = ("algorithms", "model", "pipeline", "tiles")
+_STAGE_FOLDER = re.compile(r".+-[0-9a-f]{16}")  # a database by itself may lie beside a "work" of the user's own
 
 
 def save(file: Path, arrays: Arrays) -> None:
@@ -22,7 +26,23 @@ def save(file: Path, arrays: Arrays) -> None:
         draft = file.with_suffix(".tmp")
         with draft.open("wb") as stream:
             np.savez(stream, allow_pickle=False, **arrays)
-        draft.replace(file)
+        patiently(draft.replace, file)
+
+
+def is_sound(file: Path) -> bool:
+    """Whether a result is there, and every array in it has its checksum."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            return archive.testzip() is None
+    except Exception:  # zipfile has many ways to say so
+        return False
+
+
+def remove_stages(folder: Path, kept: Container[str]) -> None:
+    """Remove the other stages' folders, but for labels that a reader of the project still holds."""
+    for stage in folder.iterdir() if folder.is_dir() else ():
+        if stage.name not in kept and _STAGE_FOLDER.fullmatch(stage.name):
+            remove_unless_held(stage / "tiles.npz")
 
 
 def load(file: Path, *names: str) -> Arrays:

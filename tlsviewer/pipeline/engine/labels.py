@@ -10,7 +10,7 @@ from tlsviewer.algorithms.crowns.voxel_labels import look_up
 from tlsviewer.errors import InputError, check_format
 from tlsviewer.model.frame import Box
 from tlsviewer.model.inventory import Inventory
-from tlsviewer.pipeline.engine.cache import Arrays, load, save
+from tlsviewer.pipeline.engine.cache import Arrays, is_sound, load, save
 
 FORMAT = 1  # of the label files; those that state none are of format 1
 _TILES_IN_MEMORY = 25  # one scan reaches about so many
@@ -20,7 +20,8 @@ def save_index(folder: Path, tiles: Sequence[tuple[str, Box]], stages: Sequence[
     """Name the tiles of a folder of labels, and the folders of the stages that led to them."""
     names, boxes = zip(*tiles, strict=True)
     index = {"format": FORMAT, "names": names, "boxes": boxes, "stages": stages}
-    save(folder / "tiles.npz", {name: np.array(value) for name, value in index.items()})
+    if not is_sound(folder / "tiles.npz"):  # The folder's name fixes its content, and a reader may hold the file.
+        save(folder / "tiles.npz", {name: np.array(value) for name, value in index.items()})
 
 
 class Labels:

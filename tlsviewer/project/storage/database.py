@@ -2,12 +2,13 @@
 
 import sqlite3
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from tlsviewer.disk import patiently, sync
 from tlsviewer.errors import InputError, check_format, newer_version, writing
 from tlsviewer.model.inventory import Inventory
 from tlsviewer.project.history.audit_trail import Edit, Event
@@ -37,11 +38,15 @@ class Database:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._check_header()
+        self.file = folder if is_loose_copy(folder) else folder / FILE_NAME
+        self._check_presence()
         with self._refusals("read"):
-            self._connection = sqlite3.connect(
-                folder / FILE_NAME, BUSY_SECONDS, isolation_level=None, check_same_thread=False
-            )
+            self._connection = sqlite3.connect(self.file, BUSY_SECONDS, isolation_level=None, check_same_thread=False)
+        try:
+            self._check_header()
+        except BaseException:
+            self.close()
+            raise
 
     @staticmethod
     def create(folder: Path) -> None:
@@ -53,7 +58,8 @@ class Database:
         connection.commit()
         with writing(folder):
             draft.write_bytes(connection.serialize())
-            draft.replace(folder / FILE_NAME)
+            sync(draft)
+            patiently(draft.replace, folder / FILE_NAME)
         connection.close()
 
     def bring_up_to_date(self, on_disk: bool) -> None:
@@ -68,7 +74,7 @@ class Database:
                 self._connection = memory
         if on_disk:
             with self._refusals("write"), writing(self.folder):
-                migrations.keep_copy(self._connection, self.folder / FILE_NAME)
+                migrations.keep_copy(self._connection, self.file)
         with self.writing():
             migrations.migrate(self._connection)
 
@@ -95,6 +101,18 @@ class Database:
 
     def put(self, name: str, value: Any) -> None:
         self._connection.execute("REPLACE INTO parts VALUES (?, ?, ?, ?)", (name, *_packed(value)))
+
+    def description(self) -> dict[str, str]:
+        """Of the points in use; see `PointStore.description`. It is empty until they have been opened in format 2."""
+        rows = self._connection.execute("SELECT path, text, checksum FROM descriptions").fetchall()
+        if any(not isinstance(text, str) or _checksum(text, b"") != checksum for _, text, checksum in rows):
+            raise self._damaged()
+        return {path: text for path, text, _ in rows}
+
+    def put_description(self, description: Mapping[str, str]) -> None:
+        self._connection.execute("DELETE FROM descriptions")
+        rows = [(path, text, _checksum(text, b"")) for path, text in description.items()]
+        self._connection.executemany("INSERT INTO descriptions VALUES (?, ?, ?)", rows)
 
     def inventory(self) -> Inventory | None:
         inventory, rows = self.get("inventory", (None, 0))
@@ -144,20 +162,23 @@ class Database:
         except UnknownRecord as unknown:
             raise newer_version(self.folder, f"it holds {unknown}") from None
 
-    def _check_header(self) -> None:
-        """Read as plain bytes, so that SQLite never touches a file that is not ours to change."""
+    def _check_presence(self) -> None:
+        """Or SQLite would make the file."""
         try:
-            with (self.folder / FILE_NAME).open("rb") as file:
-                header = file.read(100)
+            self.file.stat()
         except (FileNotFoundError, NotADirectoryError):
             cause = f"it is not a project, as it holds no {FILE_NAME}" if self.folder.exists() else "it does not exist"
             hint = next((f"; did you mean {inner}?" for inner in self.folder.glob("*.tlsproj")), ".")
             raise InputError(f"Cannot open {self.folder}: {cause}{hint}") from None
         except OSError as error:
             raise InputError(f"Cannot open {self.folder}: {(error.strerror or str(error)).lower()}.") from error
-        if not header.startswith(b"SQLite format 3\0") or int.from_bytes(header[68:72]) != APPLICATION_ID:
-            raise self._damaged()
-        check_format(self.folder, int.from_bytes(header[60:64]), migrations.latest_format())
+
+    def _check_header(self) -> None:
+        """Only SQLite may open the file: on POSIX, closing any other handle drops all this process's locks on it."""
+        with self._refusals("read"):
+            if self._connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+                raise self._damaged()
+            check_format(self.folder, migrations.format_of(self._connection), migrations.latest_format())
 
     def _damaged(self) -> InputError:
         return InputError(f"Cannot open {self.folder}: its {FILE_NAME} is damaged, and has been left as it is.")
@@ -190,6 +211,11 @@ class Database:
                 sqlite3.SQLITE_IOERR: "the disk is full or reports an error",
             }.get(getattr(error, "sqlite_errorcode", 0) & 0xFF)
             raise (InputError(f"Cannot {verb} {self.folder}: {cause}.") if cause else self._damaged()) from error
+
+
+def is_loose_copy(path: Path) -> bool:
+    """Whether it is a project's database under another name, as a backup may be."""
+    return path.suffix.lower() == Path(FILE_NAME).suffix and path.name != FILE_NAME and path.is_file()
 
 
 def _packed(value: Any) -> tuple[str, bytes, int]:

@@ -6,8 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from tlsviewer.disk import hold
 from tlsviewer.errors import InputError, writing
-from tlsviewer.project.storage.database import FILE_NAME, Database
+from tlsviewer.project.storage.database import FILE_NAME, Database, is_loose_copy
 from tlsviewer.project.storage.lock import take_lock
 
 SUFFIX = ".tlsproj"
@@ -21,12 +22,15 @@ class ProjectFolder:
     def __init__(self, path: Path, read_only: bool) -> None:
         self.path = path
         self.read_only = "it was opened for reading" if read_only else ""  # why it cannot be changed, if so
+        if is_loose_copy(path):
+            self.read_only = f"it is a copy; name it {FILE_NAME} and put it in a folder of its own"
         self.mutex = threading.RLock()
         self._busy = threading.Lock()
         self._lock: BinaryIO | None = None
+        self._held: list[BinaryIO] = []
         self.database = Database(path)
         try:
-            if not read_only:
+            if not self.read_only:
                 self._take_lock()
             self.database.bring_up_to_date(on_disk=not self.read_only)
         except BaseException:
@@ -39,6 +43,13 @@ class ProjectFolder:
             self.read_only = "it has been closed"
             if self._lock is not None:
                 self._lock.close()
+            for file in self._held:
+                file.close()
+
+    def keep_for_reading(self, file: Path) -> None:
+        """Keep the program that may write from removing this file's folder while the project is open here."""
+        if self.read_only and (held := hold(file)):
+            self._held.append(held)
 
     @contextmanager
     def changing(self) -> Iterator[None]:

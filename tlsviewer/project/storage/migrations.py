@@ -5,10 +5,23 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
+from tlsviewer.disk import patiently
+
 Step = Callable[[sqlite3.Connection], None]
 
+
+def _describe_points(connection: sqlite3.Connection) -> None:
+    """Format 2 keeps a copy of the points' description, so that the database is of use without them.
+
+    `ScanSet` fills the table when it first opens the points.
+    """
+    connection.execute(
+        "CREATE TABLE descriptions (path TEXT PRIMARY KEY, text TEXT NOT NULL, checksum INTEGER NOT NULL)"
+    )
+
+
 # Step n takes a database from format n to n + 1. It only executes statements: it never commits, and touches no file.
-STEPS: tuple[Step, ...] = ()
+STEPS: tuple[Step, ...] = (_describe_points,)
 
 
 def latest_format() -> int:
@@ -26,7 +39,7 @@ def keep_copy(connection: sqlite3.Connection, file: Path) -> None:
     draft.unlink(missing_ok=True)
     with closing(sqlite3.connect(draft)) as target:
         connection.backup(target)
-    draft.replace(copy)
+    patiently(draft.replace, copy)
 
 
 def migrate(connection: sqlite3.Connection) -> None:
