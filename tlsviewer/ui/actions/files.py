@@ -52,6 +52,10 @@ def show_project(session: Session, project: Project) -> None:
     preferences.remember_project(project.path)
     if project.read_only:
         session.notice(f"This project can be looked at but not changed: {project.read_only}.")
+    elif project.store is None and (project.scans or project.inventory):
+        session.notice(
+            "This project's points are missing or damaged. Its trees and edits are safe: add its scans again."
+        )
     elif project.store and not project.inventory:
         session.notice("These scans have not been measured yet. Run (F5) measures them.")
     tell_outcome(session, all_notes=not project.trees)
@@ -97,7 +101,8 @@ def add_scans(session: Session, files: list[Path], options: Options = None) -> N
         run_if_registered(session)
 
     def failed() -> None:
-        if project.store is None and project.path.parent == preferences.projects_folder():
+        holds_work = project.scans or project.inventory or any(project.path.glob("points-*/store.json"))
+        if not holds_work and project.path.parent == preferences.projects_folder():
             session.open(None)
             shutil.rmtree(project.path, ignore_errors=True)
 
