@@ -111,3 +111,40 @@ def loose_scans(surveyed_plot, tmp_path_factory):
     ):
         write_scan(folder / f"loose_{number}.laz", [returns], coloured=True, heading=heading)
     return sorted(folder.iterdir())
+
+
+@pytest.fixture
+def thin_list(surveyed_plot, tmp_path):
+    """A crew's list with heights, by which every scanned stem is 3 cm too thick."""
+    rows = zip(surveyed_plot.xy, surveyed_plot.dbh, surveyed_plot.height, strict=True)
+    lines = [f"{n},{x:.2f},{y:.2f},{100 * dbh - 3:.1f},{height:.1f}" for n, ((x, y), dbh, height) in enumerate(rows)]
+    (tmp_path / "tape.csv").write_text("\n".join(["tag,x,y,dbh_cm,height_m", *lines]))
+    return tmp_path / "tape.csv"
+
+
+def with_result(project, **changes):
+    """Give a project another run's result, which differs from its own by these fields."""
+    with project._folder.changing():
+        update = project._edits.adopt(replace(project.inventory, **changes), project._edits.run_inputs)
+    project._announce(update)
+
+
+def without_tops(project, numbers, ceiling=np.nan):
+    """As if the run had not seen these trees' tops, nor their stems above 4 m."""
+    from tlsviewer.pipeline.figures import measure
+
+    def topless(tree):
+        stem = replace(tree.stem, slices=tree.stem.slices[tree.stem.slices["z"] < tree.z + 4])
+        return measure(replace(tree, stem=stem, crown=replace(tree.crown, top=np.nan)), run.settings, run.calibration)
+
+    run = project.inventory
+    trees = tuple(topless(tree) if tree.number in numbers else tree for tree in run.trees)
+    with_result(project, trees=trees, calibration=replace(run.calibration, ceiling=ceiling))
+
+
+def with_leads(project):
+    """As if the run had left its thickest tree as a lead, and another lead on bare ground. Returns that tree."""
+    *found, missed = sorted(project.inventory.trees, key=lambda tree: tree.dbh)
+    leads = [(missed.x + 1.2, missed.y, missed.z + 1.3, 0.1), (missed.x, missed.y, missed.z + 1.3, missed.dbh)]
+    with_result(project, trees=tuple(found), leads=np.array(leads, np.float32))
+    return missed

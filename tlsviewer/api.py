@@ -41,6 +41,8 @@ def run(
     project = project_in(Path(out), paths, read_options, progress)
     try:
         project.run(progress, settings=settings, workers=workers, scheduler=scheduler)
+        for note in project.inventory.notes if project.inventory else ():
+            progress.note(note)
         export.write(project, out, formats, progress=progress)
     except BaseException:
         project.close()

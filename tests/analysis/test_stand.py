@@ -42,7 +42,7 @@ def test_the_figures_equal_those_worked_out_by_hand():
     assert (total.biomass, total.carbon) == pytest.approx((1200 * weight, 0.47 * 1200 * weight))
     assert list(stand.by_species) == ["Pine", "Birch"]
     assert isnan(stand.by_species["Birch"].biomass)
-    assert stand.notes == ("The biomass leaves out 1 of 3 counted trees, with no wood density.",)
+    assert stand.notes == ("The biomass leaves out 1 of 3 counted trees, with no wood density: 4 % of the basal area.",)
 
 
 def test_a_tree_without_a_dbh_is_not_dropped_in_silence():

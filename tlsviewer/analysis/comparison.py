@@ -61,6 +61,7 @@ class Comparison:
     boundary: Boundary | None = None  # of the field plot; without one, the field trees' alpha hull
     scanners: tuple[tuple[float, float], ...] = ()
     frame: Frame = Frame()
+    correction: str = ""  # says how the measured diameters were corrected, if they were
 
     @property
     def rotation_deg(self) -> float:
@@ -175,6 +176,8 @@ class Comparison:
                 f"{self.field.name} fits only as a mirror image: its x and y are swapped, or its azimuths run "
                 "anticlockwise. They were swapped back before the turn."
             )
+        if self.correction:
+            remarks.append(f"{self.correction} Errors against the trees that it was fitted to look smaller than that.")
         where = "the plot's boundary" if self.boundary else "the field trees' alpha hull"
         remarks.append(
             f"Omission and commission count the trees of {100 * self.least_dbh:.3g} cm and more inside {where}."

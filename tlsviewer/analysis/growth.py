@@ -146,5 +146,5 @@ def _surveyed(tree: Tree, height_scatter: float) -> tuple[float, ...]:
     # The errors along one taper curve go together, so they add up rather than average out.
     taper = tree.taper
     volume_sd = float(np.pi / 2 * np.trapezoid(taper.diameter * taper.sd, taper.height)) if tree.volume > 0 else nan
-    height_sd = height_share * tree.height
-    return tree.number, tree.x, tree.y, tree.dbh, tree.dbh_sd, tree.height, height_sd, tree.volume, volume_sd
+    height, volume = (nan, nan) if tree.height_estimate else (tree.height, tree.volume)  # an estimate shows no growth
+    return tree.number, tree.x, tree.y, tree.dbh, tree.dbh_sd, height, height_share * height, volume, volume_sd

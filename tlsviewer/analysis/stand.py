@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from math import isnan, nan, pi
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -23,8 +23,26 @@ HULL_STEP = 0.1  # m
 # The least share of the area in sight that is corrected for. Dividing by less would blow up a handful of trees.
 LEAST_SEEN = 0.05
 
-_FIGURES = np.dtype([(name, float) for name in ("x", "y", "dbh", "height", "volume", "merchantable", "biomass")])
+_FIGURES = np.dtype(
+    [(name, float) for name in ("x", "y", "dbh", "height", "volume", "merchantable", "biomass")] + [("estimated", bool)]
+)
 _merchantable: WeakKeyDictionary[Taper, tuple[tuple[float, float], float]] = WeakKeyDictionary()
+
+
+class Part(NamedTuple):
+    """Some of the counted trees."""
+
+    trees: int = 0
+    basal_area: float = 0.0  # m² per hectare
+    share: float = 0.0  # of the counted trees' basal area
+
+    @property
+    def percent(self) -> str:
+        return f"{100 * self.share:.0f} %" if self.share >= 0.01 else "under 1 %"
+
+    @property
+    def words(self) -> str:
+        return f"{self.trees:,} tree{'s' * (self.trees != 1)}, {self.percent} of the basal area"
 
 
 @dataclass(frozen=True)
@@ -41,6 +59,10 @@ class Figures:
     quadratic_mean_dbh: float
     lorey_height: float
     dominant_height: float
+    without_height: Part = Part()  # left out of the two heights
+    without_volume: Part = Part()  # left out of the two volumes
+    without_biomass: Part = Part()  # left out of the biomass and the carbon; none until a wood density is given
+    estimated: Part = Part()  # in all of those, with a height that is not from the scans
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +81,7 @@ class Stand:
     corrected_by_species: dict[str, Figures]
     _dbh: np.ndarray  # of the trees in `weights`
     _species: np.ndarray
+    without_dbh: int = 0  # trees on the plot that are in no figure
 
     @property
     def shaded_share(self) -> float:
@@ -91,7 +114,11 @@ def stand_of(
     trees = list(trees)
     density = {species: plot.density(species) for species in {tree.species for tree in trees}}
     rows = np.array(
-        [(t.x, t.y, t.dbh, t.height, t.volume, nan, t.volume * density[t.species]) for t in trees], _FIGURES
+        [
+            (t.x, t.y, t.dbh, t.height, t.volume, nan, t.volume * density[t.species], bool(t.height_estimate))
+            for t in trees
+        ],
+        _FIGURES,
     )
     if merchantable:
         rows["merchantable"] = [merchantable_volume(tree, settings) for tree in trees]
@@ -120,13 +147,14 @@ def stand_of(
         weights=dict(zip((tree.number for tree in counted), weights.tolist(), strict=True)),
         total=total,
         by_species=by_species,
-        notes=_notes(rows, plot, areas[-1], unmeasured),
+        notes=_notes(total, plot, areas[-1], unmeasured),
         scanner=scanner,
         shade=shade,
         corrected=corrected,
         corrected_by_species=corrected_by_species,
         _dbh=rows["dbh"],
         _species=species,
+        without_dbh=unmeasured,
     )
 
 
@@ -182,6 +210,11 @@ def _figures(rows: np.ndarray, weights: np.ndarray, plot: Plot, has_area: bool) 
 
     basal_area = pi / 4 * rows["dbh"] ** 2
     shares = weights if has_area else np.ones(len(rows))
+
+    def part(chosen: np.ndarray) -> Part:
+        share = float((basal_area * shares)[chosen].sum() / (basal_area * shares).sum()) if chosen.any() else 0.0
+        return Part(int(chosen.sum()), per_hectare(basal_area * chosen), share)
+
     biomass = per_hectare(rows["biomass"]) if plot.densities else nan
     return Figures(
         trees=len(rows),
@@ -194,6 +227,10 @@ def _figures(rows: np.ndarray, weights: np.ndarray, plot: Plot, has_area: bool) 
         quadratic_mean_dbh=_mean(rows["dbh"] ** 2, shares) ** 0.5,
         lorey_height=_mean(rows["height"], shares * basal_area),
         dominant_height=_mean(rows["height"], _dominant(rows["dbh"], weights)) if has_area else nan,
+        without_height=part(np.isnan(rows["height"])),
+        without_volume=part(np.isnan(rows["volume"])),
+        without_biomass=part(np.isnan(rows["biomass"]) & bool(plot.densities)),
+        estimated=part(rows["estimated"]),
     )
 
 
@@ -210,17 +247,28 @@ def _mean(values: np.ndarray, weights: np.ndarray) -> float:
     return float(np.average(values[known], weights=weights[known])) if known.any() else nan
 
 
-def _notes(rows: np.ndarray, plot: Plot, area: float, unmeasured: int) -> tuple[str, ...]:
+def _notes(total: Figures, plot: Plot, area: float, unmeasured: int) -> tuple[str, ...]:
     notes = []
     if isnan(area):
         notes.append("There is no plot boundary and the stems span no area, so there are no figures per hectare.")
     elif plot.boundary is None:
         notes.append("There is no plot boundary, so the area is that of an alpha hull of the stems.")
-    if unmeasured:
-        notes.append(f"Trees on the plot that have no DBH, and so are not counted: {unmeasured:,}.")
-    no_volume = np.isnan(rows["volume"])
-    no_density = np.isnan(rows["biomass"]) & ~no_volume & bool(plot.densities)
-    for missing, figure, cause in ((no_volume, "volume", "no volume"), (no_density, "biomass", "no wood density")):
-        if missing.any():
-            notes.append(f"The {figure} leaves out {missing.sum():,} of {len(rows):,} counted trees, with {cause}.")
-    return tuple(notes)
+    return (*notes, *lacking_sentences(total, unmeasured))
+
+
+def lacking_sentences(total: Figures, without_dbh: int) -> list[str]:
+    """What the totals leave out, and what in them is estimated."""
+    sentences = [f"Trees on the plot that have no DBH, and so are not counted: {without_dbh:,}."] * bool(without_dbh)
+    no_height, no_volume, no_biomass = total.without_height, total.without_volume, total.without_biomass
+    lacking = [("The stand's heights leave", no_height, "no height"), ("The volume leaves", no_volume, "no volume")]
+    if no_height.trees == no_volume.trees:  # A counted tree with a height has a volume, unless it has no slice.
+        lacking = [("The volume and the stand's heights leave", no_height, "no height")]
+    if no_biomass.trees > no_volume.trees:
+        lacking.append(("The biomass leaves", no_biomass, "no wood density" + " or no volume" * bool(no_volume.trees)))
+    for figures, part, cause in lacking:
+        if part.trees:
+            trees = f"{part.trees:,} of {total.trees:,} counted trees"
+            sentences.append(f"{figures} out {trees}, with {cause}: {part.percent} of the basal area.")
+    if (part := total.estimated).trees:
+        sentences.append(f"The heights and volumes of {part.words}, are estimated.")
+    return sentences

@@ -26,6 +26,7 @@ class Context:
     settings: Settings = field(default_factory=Settings)
     frame: Frame = field(default_factory=Frame)
     imperial: bool = False
+    correction: str = ""  # the name of the diameter correction
 
     @cached_property
     def weights(self) -> dict[int, float]:
@@ -161,6 +162,10 @@ FIGURES: tuple[Figure | Callable[[Sequence[Tree], Context], list[Figure]], ...] 
     Figure("operator", "Operator", lambda _, context: context.plot.operator, kind=str),
     _method_extras,
     Figure("dbh_from", "DBH from", lambda tree, _: tree.dbh_from, kind=str),
+    Figure("dbh_correction_cm", "Diameter correction", lambda tree, _: 100 * (tree.dbh - tree.uncorrected_dbh), CROWNS),
+    Figure("diameter_correction", "Corrected", lambda _, context: context.correction, kind=str),
+    Figure("height_estimated", "Height estimated", lambda tree, _: bool(tree.height_estimate), CROWNS, kind=bool),
+    Figure("height_from", "Height from", lambda tree, _: tree.height_estimate or "scan" * (tree.height > 0), kind=str),
     # New figures go last, so that no column of trees.csv moves.
 )
 # fmt: on

@@ -9,7 +9,7 @@ from typing import NoReturn
 import click
 
 from tlsviewer import __version__
-from tlsviewer.cli import campaign, inspecting, matching, measuring, plot, window
+from tlsviewer.cli import campaign, correct, inspecting, matching, measuring, plot, window
 from tlsviewer.cli.terminal import say, sentence
 from tlsviewer.errors import Cancelled
 
@@ -24,6 +24,7 @@ COMMANDS = (
     plot.plot,
     campaign.campaign,
     matching.compare,
+    correct.correct,
     matching.growth,
     matching.georeference,
     inspecting.info,

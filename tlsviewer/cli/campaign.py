@@ -4,12 +4,14 @@ import csv
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from math import ceil
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import click
 
-from tlsviewer.cli.measuring import counted, measure, summary, written
+from tlsviewer.cli.adjusting import AdjustingChoices, adjusting_options
+from tlsviewer.cli.measuring import counted, measure, summary, tell_notes, written
 from tlsviewer.cli.options import PATH, Choices, out_option, reading_options, running_options, writing_options
 from tlsviewer.cli.plot import PlotChoices, plot_options
 from tlsviewer.cli.terminal import reporting, say, sentence
@@ -30,6 +32,10 @@ class Result(NamedTuple):
     trees: int | str = ""
     to_review: int | str = ""
     problem: str = ""
+    possible_stems: int | str = ""
+    trees_without_volume: int | str = ""
+    basal_area_without_volume_pct: str = ""
+    notes: str = ""
 
 
 @click.command(short_help="Measure a folder of plots.")
@@ -39,8 +45,11 @@ class Result(NamedTuple):
 @reading_options
 @writing_options
 @plot_options
+@adjusting_options
 @click.pass_context
-def campaign(context: click.Context, folder: Path, out: Path, described: PlotChoices, **options: Any) -> None:
+def campaign(
+    context: click.Context, folder: Path, out: Path, described: PlotChoices, adjusted: AdjustingChoices, **options: Any
+) -> None:
     """Measure each subfolder of FOLDER as a plot, into a subfolder of DIR, and combine their tables in DIR.
 
     A plot that fails is reported and does not stop the rest. A second call skips the finished plots, and takes up
@@ -55,7 +64,7 @@ def campaign(context: click.Context, folder: Path, out: Path, described: PlotCho
         say(f"Plot {count} of {len(plots)}: {plot.name}")
         try:
             with reporting() as progress:
-                results.append(_measured(plot, out / plot.name, settings, choices, described, progress))
+                results.append(_measured(plot, out / plot.name, settings, choices, described, adjusted, progress))
         except Cancelled:
             raise
         except Exception as error:
@@ -64,6 +73,12 @@ def campaign(context: click.Context, folder: Path, out: Path, described: PlotCho
     files = _combine(out, results, choices)
     failed = [result.plot for result in results if result.status == "failed"]
     say(f"{counted(len(plots) - len(failed), 'plot')} done. {written(out, files)}")
+    if lacking := [result.plot for result in results if result.trees_without_volume]:
+        say(
+            f"The volume lacks trees on {counted(len(lacking), 'plot')}: {', '.join(lacking)}; plots.csv says how many."
+        )
+    if noted := [result.plot for result in results if result.notes]:
+        say(f"plots.csv has notes on {counted(len(noted), 'plot')}: {', '.join(noted)}.")
     if failed:
         say(f"{counted(len(failed), 'plot')} failed: {', '.join(failed)}; plots.csv says why.")
         context.exit(1)
@@ -81,8 +96,15 @@ def _plots(folder: Path, out: Path) -> list[Path]:
 
 
 def _measured(
-    plot: Path, out: Path, settings: Settings, choices: Choices, described: PlotChoices, progress: Progress
+    plot: Path,
+    out: Path,
+    settings: Settings,
+    choices: Choices,
+    described: PlotChoices,
+    adjusted: AdjustingChoices,
+    progress: Progress,
 ) -> Result:
+    from tlsviewer.analysis.stand import stand_of
     from tlsviewer.api import project_in
 
     with project_in(out, [plot], choices.read_options(), progress) as project:
@@ -96,6 +118,8 @@ def _measured(
         if not is_finished or project.is_stale:
             is_finished, settings = False, project.settings if is_finished else settings
             measure(project, settings, choices, progress)
+        refusals = adjusted.apply(project, progress)
+        notes = tell_notes(project, progress) + refusals
         formats, options = choices.format_names("csv"), choices.export_options()
         now = {"settings": asked, "formats": formats, "options": options, "steps": len(project.audit_trail())}
         if now != before or not all((out / FORMATS[name].files[0]).exists() for name in formats):
@@ -104,7 +128,17 @@ def _measured(
                 stamp.write_text(json.dumps(now), "utf-8")
         progress.note(("Skipped, as it is finished: " if is_finished else "") + summary(project))
         trees = project.trees.values()
-        return Result(plot.name, "done", len(trees), sum(tree.needs_review and not tree.reviewed for tree in trees))
+        lacking = stand_of(trees, project.plot, project.settings).total.without_volume
+        return Result(
+            plot.name,
+            "done",
+            len(trees),
+            sum(tree.needs_review and not tree.reviewed for tree in trees),
+            possible_stems=len(project.open_leads),
+            trees_without_volume=lacking.trees,
+            basal_area_without_volume_pct=str(ceil(round(100 * lacking.share, 6))),
+            notes=" ".join(notes),
+        )
 
 
 def _combine(out: Path, results: Sequence[Result], choices: Choices) -> list[Path]:

@@ -36,7 +36,7 @@ TREES_FLAG = "--trees-"
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 
-def _list_options(flag: str = "--") -> Callable[[Command], Command]:
+def list_options(flag: str = "--") -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         for name, declared in reversed(LIST_OPTIONS.items()):
             command = click.option(flag + name, hidden=flag != "--", **declared)(command)
@@ -45,7 +45,7 @@ def _list_options(flag: str = "--") -> Callable[[Command], Command]:
     return decorate
 
 
-def _chosen(values: dict[str, Any], flag: str = "--") -> "ListOptions":
+def chosen_list_options(values: dict[str, Any], flag: str = "--") -> "ListOptions":
     from tlsviewer.readers.field_lists.table import ListOptions
 
     chosen = {name.replace("-", "_"): values[(flag[2:] + name).replace("-", "_")] for name in LIST_OPTIONS}
@@ -65,8 +65,8 @@ def _finite(context: click.Context, option: click.Parameter, value: float | None
 @click.argument("trees", type=PATH)
 @click.argument("field", type=PATH)
 @json_option
-@_list_options()
-@_list_options(TREES_FLAG)
+@list_options()
+@list_options(TREES_FLAG)
 @click.option(
     "--links",
     "rule",
@@ -101,7 +101,7 @@ def compare(trees: Path, field: Path, as_json: bool, out: Path | None, **options
         elif options["keep"] or options["copy"]:
             raise click.UsageError("--keep and --copy need a project for TREES.")
         else:
-            both = _chosen(options, TREES_FLAG), _chosen(options)
+            both = chosen_list_options(options, TREES_FLAG), chosen_list_options(options)
             comparison = table_comparison(fit_table(trees, field, both, counting, progress))
     for listed in (comparison.trees, comparison.field):
         for note in listed.notes:
@@ -114,7 +114,7 @@ def compare(trees: Path, field: Path, as_json: bool, out: Path | None, **options
         click.echo(json.dumps(comparison.summary()))
         return
     click.echo("\n".join(["NOT TO BE TRUSTED"] * bool(comparison.doubt) + worded.comparison_sentences(comparison)))
-    _print(worded.errors_table(comparison), *worded.breakdown_tables(comparison))
+    print_worded(worded.errors_table(comparison), *worded.breakdown_tables(comparison))
 
 
 def _compare_project(
@@ -125,7 +125,7 @@ def _compare_project(
 
     keep = options["keep"] or options["copy"]
     with Project.open(path, read_only=not keep) as project:
-        fit = field.fit_project(project, listed, _chosen(options), counting, progress)
+        fit = field.fit_project(project, listed, chosen_list_options(options), counting, progress)
         comparison = field.project_comparison(project, fit)
         assert comparison is not None
         if keep:
@@ -179,7 +179,7 @@ def growth(earlier: Path, later: Path, as_json: bool, out: Path | None, keep: bo
         say(written(out, worded.write_csv(worded.growth_table(found, project.frame), out / "growth.csv")))
     if not as_json:
         click.echo("\n".join(["NOT TO BE TRUSTED"] * bool(doubt) + worded.growth_sentences(found)))
-        _print(worded.growth_rows(found))
+        print_worded(worded.growth_rows(found))
         return
     facts = {"confident": not doubt, "years": found.years} | {fate: found.count(fate) for fate in (SURVIVED, GONE, NEW)}
     for figure, (_, unit, size, _) in worded.GROWTH_FIGURES.items():
@@ -196,7 +196,7 @@ def growth(earlier: Path, later: Path, as_json: bool, out: Path | None, keep: bo
 @click.option("--crs", metavar="CRS", help="The map's coordinate system, such as EPSG:25835.")
 @click.option("--scale", is_flag=True, help="Also fit one scale factor for x and y.")
 @click.option("--dry-run", is_flag=True, help="Show the residuals and change nothing.")
-@_list_options()
+@list_options()
 def georeference(path: Path, points: tuple[str, ...], stems: tuple[str, ...], **options: Any) -> None:
     """Turn and shift PROJECT onto control points or onto a field list. This is one edit, and can be undone.
 
@@ -230,7 +230,7 @@ def georeference(path: Path, points: tuple[str, ...], stems: tuple[str, ...], **
             local = converted(project.frame.to_local, own)
             control.append(ControlPoint(f"Point {count}", local, world))
         if options["field"]:
-            chosen = _chosen(options)
+            chosen = chosen_list_options(options)
             chosen = replace(chosen, units=chosen.units or target.units) if options["crs"] else chosen
             fit = field.fit_project(project, options["field"], chosen, field.Counting(), progress)
             for note in fit.field.notes:
@@ -242,7 +242,7 @@ def georeference(path: Path, points: tuple[str, ...], stems: tuple[str, ...], **
         if not options["dry_run"]:
             place_project(project, placed)
     click.echo("\n".join(georeference_sentences(placed)))
-    _print(residuals_table(placed))
+    print_worded(residuals_table(placed))
 
 
 def _coordinates(text: str, option: str) -> Vector:
@@ -255,7 +255,7 @@ def _coordinates(text: str, option: str) -> Vector:
     return values[0], values[1], values[2] if len(values) == 3 else nan
 
 
-def _print(*tables: "Worded") -> None:
+def print_worded(*tables: "Worded") -> None:
     for table in tables:
         if table.rows:
             click.echo()

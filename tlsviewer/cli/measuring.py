@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from tlsviewer.cli.adjusting import AdjustingChoices, adjusting_options
 from tlsviewer.cli.options import (
     PATH,
     Choices,
@@ -33,7 +34,8 @@ if TYPE_CHECKING:
 @reading_options
 @writing_options
 @plot_options
-def run(scans: tuple[Path, ...], out: Path, described: PlotChoices, **options: Any) -> None:
+@adjusting_options
+def run(scans: tuple[Path, ...], out: Path, described: PlotChoices, adjusted: AdjustingChoices, **options: Any) -> None:
     """Measure the trees in SCANS, and write the CSV tables and plot.tlsproj into DIR.
 
     A folder stands for the scans in it. A project already in DIR is run again and keeps its edits. In place of
@@ -55,6 +57,8 @@ def run(scans: tuple[Path, ...], out: Path, described: PlotChoices, **options: A
         with project:
             described.apply(project, progress)
             measure(project, settings, choices, progress)
+            adjusted.apply(project, progress)
+            tell_notes(project, progress)
             files = write(project, out, choices.format_names("csv"), progress, **choices.export_options())
     say(summary(project))
     say(written(out, files) + f" `tlsviewer {_quoted(project.path)}` opens the project.")
@@ -71,14 +75,13 @@ def export(path: Path, out: Path, trees: list[int] | None, **options: Any) -> No
 
     choices = Choices(**options)
     with Project.open(path, read_only=True) as project, reporting() as progress:
-        if project.inventory and project.is_stale:
-            progress.note("The scans or the settings have changed since these trees were measured.")
+        tell_notes(project, progress)
         files = write(project, out, choices.format_names(), progress, trees=trees, **choices.export_options())
     say(written(out, files))
 
 
 def measure(project: "Project", settings: Settings, choices: Choices, progress: Progress) -> None:
-    """Run a project, and tell the user what was assumed and what became of the edits."""
+    """Run a project, and tell the user what became of the edits."""
     if project.inventory is not None:
         for declared in declarations(Settings):
             before = project.settings.value(declared.key)
@@ -89,19 +92,32 @@ def measure(project: "Project", settings: Settings, choices: Choices, progress: 
 
         align_project(project, progress, settings, choices.workers)
     project.run(progress, settings=settings, workers=choices.workers, scheduler=choices.scheduler)
-    for note in project.inventory.notes if project.inventory else ():
-        progress.note(note)
     for edit in project.orphans:
         progress.note(f'The edit "{edit.label}" is kept, but this run did not find its tree.')
 
 
+def tell_notes(project: "Project", progress: Progress) -> list[str]:
+    """Say what the run assumed, how its figures are adjusted, and what the totals lack. Returns the same."""
+    from tlsviewer.analysis.stand import lacking_sentences, stand_of
+    from tlsviewer.export.notes import adjustment_notes, run_notes
+
+    if project.inventory is None:
+        return []
+    stand = stand_of(project.trees.values(), project.plot, project.inventory.settings)
+    notes = [*run_notes(project), *adjustment_notes(project), *lacking_sentences(stand.total, stand.without_dbh)]
+    for note in notes:
+        progress.note(note)
+    return notes
+
+
 def summary(project: "Project") -> str:
-    trees = project.trees.values()
+    trees, leads = project.trees.values(), len(project.open_leads)
+    possible = f", {counted(leads, 'possible stem')} to look at" if leads else ""
     if not trees:
-        return "No trees."
+        return f"No trees{possible}."
     doubtful = sum(tree.needs_review and not tree.reviewed for tree in trees)
     edits = f", {counted(len(project.history), 'edit')} kept" if project.history else ""
-    return f"{counted(len(trees), 'tree')}, {doubtful or 'none'} to review{edits}."
+    return f"{counted(len(trees), 'tree')}, {doubtful or 'none'} to review{possible}{edits}."
 
 
 def written(folder: Path, files: Sequence[Path]) -> str:

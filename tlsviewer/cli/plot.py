@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from tlsviewer.cli.adjusting import AdjustingChoices, adjusting_options
 from tlsviewer.cli.inspecting import print_table
 from tlsviewer.cli.options import PATH, Command
 from tlsviewer.cli.terminal import reporting, say
@@ -161,9 +162,10 @@ def plot_options(command: Command) -> Command:
 @click.command(short_help="Describe a plot, and print the stand's figures.")
 @click.argument("path", metavar="PROJECT", type=PATH)
 @plot_options
+@adjusting_options
 @click.option("--imperial", is_flag=True, help="Give the figures in inches, feet and acres.")
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON list: the rows of stand.csv.")
-def plot(path: Path, described: PlotChoices, imperial: bool, as_json: bool) -> None:
+def plot(path: Path, described: PlotChoices, adjusted: AdjustingChoices, imperial: bool, as_json: bool) -> None:
     """Set the name, the boundary or the wood densities of PROJECT, as an edit, and print the stand's figures."""
     from tlsviewer.export.options import ExportOptions
     from tlsviewer.export.results import Results
@@ -171,8 +173,10 @@ def plot(path: Path, described: PlotChoices, imperial: bool, as_json: bool) -> N
     from tlsviewer.export.wording import area_sentences, stand_lines
     from tlsviewer.project.project import Project
 
-    with Project.open(path, read_only=described == PlotChoices()) as project, reporting() as progress:
+    only_reads = described == PlotChoices() and adjusted == AdjustingChoices()
+    with Project.open(path, read_only=only_reads) as project, reporting() as progress:
         described.apply(project, progress)
+        adjusted.apply(project, progress, strict=True)
         results = Results(project, ExportOptions(imperial=imperial)) if project.inventory else None
     if results is None:
         say(f"{path} has no figures yet: run it first.")
@@ -184,9 +188,11 @@ def plot(path: Path, described: PlotChoices, imperial: bool, as_json: bool) -> N
         click.echo(json.dumps([dict(zip(columns, row, strict=True)) for row in rows]))
     else:
         headings, lines = stand_lines(results.stand, imperial)
-        cells = [[line.label, line.unit, *line.values] for line in lines]
-        print_table([(project.name, "", *headings), *cells], right=range(2, 2 + len(headings)))
+        cells = [[line.label, line.unit, *line.values, line.caveat] for line in lines]
+        print_table([(project.name, "", *headings, ""), *cells], right=range(2, 2 + len(headings)))
         say(" ".join(area_sentences(results.stand, imperial)))
+    for note in results.notes if results else ():
+        say(note)
 
 
 def _tree_numbers(context: click.Context, option: click.Parameter, text: str | None) -> list[int] | None:

@@ -1,5 +1,6 @@
 """Progress, notes and errors, all on stderr."""
 
+import functools
 import os
 import re
 import signal
@@ -48,9 +49,8 @@ def sentence(error: Exception) -> str:
 def reporting() -> Iterator[Progress]:
     """Shows the stages and notes. Ctrl+C cancels the work, and a second one ends the program at once."""
     display = _Bars() if sys.stderr.isatty() else _Lines()
-    progress = Progress(
-        lambda stage, done, total: display.show(_TABLE.sub("the tables", stage), done, total), display.note
-    )
+    note = functools.cache(display.note)  # A note that is given on the way and again with the result is shown once.
+    progress = Progress(lambda stage, done, total: display.show(_TABLE.sub("the tables", stage), done, total), note)
 
     def interrupt(number: int, frame: FrameType | None) -> None:
         progress.cancel()

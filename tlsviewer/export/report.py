@@ -47,7 +47,7 @@ def write(results: Results, folder: Path, progress: Progress) -> None:
         headings=headings,
         lines=lines,
         basis=_basis(results),
-        notes=_notes(results),
+        notes=results.notes,
         stem_map=stem_map,
         enlarged=enlarged,
         single_scan=stand.scanner is not None,
@@ -111,11 +111,6 @@ def _basis(results: Results) -> list[str]:
     return sentences
 
 
-def _notes(results: Results) -> list[str]:
-    stale = ["The scans or the settings have changed since these trees were measured."]
-    return [*results.notes, *(stale if results.project.is_stale else [])]
-
-
 def _trees_summary(results: Results) -> str:
     trees = results.all_trees
     summary = (
@@ -137,6 +132,7 @@ def _cards(results: Results, progress: Progress) -> Iterator[dict[str, Any]]:
             "to review": tree.needs_review and not tree.reviewed,
             "reviewed": tree.reviewed,
             "edited": tree.edited,
+            "height estimated": bool(tree.height_estimate),
             "not counted": tree.number not in results.stand.weights,
         }
         names = [tree.species, tree.tag and f"tag {tree.tag}", tree.status if tree.status != "live" else ""]

@@ -107,7 +107,8 @@ def height_against_dbh(results: Results) -> Markup:
     chart = Chart(CHART_SIZE, from_zero(xy[:, 0]), from_zero(xy[:, 1]), labels, "Height against DBH")
     styles = species_styles(results)
     for tree, place in zip(trees, xy, strict=True):
-        chart.circle(place, 2.8, f"point {styles[tree.species]}", f"Tree {tree.number}", f"tree-{tree.number}")
+        if not tree.height_estimate:  # They would only draw the curve that they are from.
+            chart.circle(place, 2.8, f"point {styles[tree.species]}", f"Tree {tree.number}", f"tree-{tree.number}")
     return chart.svg()
 
 

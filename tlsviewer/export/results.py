@@ -7,6 +7,7 @@ import numpy as np
 from tlsviewer.analysis.stand import Stand, stand_of
 from tlsviewer.analysis.tree_figures import Context
 from tlsviewer.errors import InputError
+from tlsviewer.export.notes import all_notes
 from tlsviewer.export.options import ExportOptions
 from tlsviewer.project.project import Project, scan_set_of
 from tlsviewer.tiles.store import PointStore
@@ -27,9 +28,12 @@ class Results:
             store = PointStore.of_no_scans(project.path, np.array([corner, corner + size]))
         self.project, self.options = project, options
         self.store, self.terrain, self.frame, self.plot = store, terrain, project.frame, project.plot
-        self.settings, self.notes = inventory.settings, inventory.notes
+        self.settings, self.notes = inventory.settings, all_notes(project)
         self.all_trees = list(project.trees.values())
-        self.context = Context(project.trees, self.plot, self.settings, self.frame, options.imperial)
+        correction = project.adjustments.correction
+        self.context = Context(
+            project.trees, self.plot, self.settings, self.frame, options.imperial, correction.name if correction else ""
+        )
         # Those to export. The stand's figures are always of the whole plot.
         self.trees = self.all_trees if options.trees is None else [project.tree(n) for n in sorted(options.trees)]
 

@@ -8,7 +8,7 @@ from tlsviewer.analysis.stand import CLASS_WIDTH
 from tlsviewer.analysis.tree_figures import Shown, all_figures
 from tlsviewer.export.results import PROGRAM, Results
 from tlsviewer.export.table import Table, text_column
-from tlsviewer.export.wording import ALL_SPECIES, NO_SPECIES, STAND_FIGURES, setting_text, species_rows
+from tlsviewer.export.wording import ALL_SPECIES, NO_SPECIES, STAND_FIGURES, STAND_PARTS, setting_text, species_rows
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.settings.declaration import declarations
 from tlsviewer.pipeline.tree_results import NO_TREE, RESULT_KINDS, ResultKind
@@ -64,7 +64,13 @@ def stand_table(results: Results) -> Table:
         "area_m2": [stand.area] * len(rows),
         "area_from": [area_source(results)] * len(rows),
         **description(results, len(rows)),
+        "trees_without_dbh": [stand.without_dbh] * len(rows),
     }
+    for field, name in STAND_PARTS.items():
+        columns[f"trees_{name}"] = [getattr(one, field).trees for one in figures]
+        columns[f"basal_area_{name}_m2_per_ha"] = [getattr(one, field).basal_area for one in figures]
+    columns["possible_stems"] = [len(results.project.open_leads)] * len(rows)
+    columns["diameter_correction"] = text_column([results.context.correction] * len(rows))
     return Table(columns, results.options.imperial)
 
 
@@ -107,7 +113,12 @@ def about_table(results: Results) -> Table:
     facts = results.description | {"crs": frame.crs_name, "xy_unit": frame.units, "z_unit": frame.z_units}
     facts |= {"program": PROGRAM}
     facts |= {each.key: setting_text(results.settings, each) for each in declarations(Settings)}
+    facts |= {"diameter_correction": results.context.correction or "none"}
     return Table({"name": text_column(list(facts)), "value": text_column(list(facts.values()))})
+
+
+def notes_table(results: Results) -> Table:
+    return Table({"note": text_column([*results.notes, *results.stand.notes])})
 
 
 def class_width(results: Results) -> float:

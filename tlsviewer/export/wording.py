@@ -22,26 +22,35 @@ class StandFigure(NamedTuple):
     factor: float  # from the field's unit to the column's
     label: str
     decimals: int
+    lacks: str = ""  # the field of `Figures` that holds the trees which it leaves out
 
 
 STAND_FIGURES = (
     StandFigure("trees", "trees", 1, "Counted trees", 0),
     StandFigure("stems_per_ha", "stems", 1, "Stems", 0),
     StandFigure("basal_area_m2_per_ha", "basal_area", 1, "Basal area", 1),
-    StandFigure("volume_m3_per_ha", "volume", 1, "Volume", 0),
-    StandFigure("merchantable_volume_m3_per_ha", "merchantable_volume", 1, "Merchantable volume", 0),
-    StandFigure("stem_biomass_t_per_ha", "biomass", 0.001, "Stem biomass", 1),
-    StandFigure("stem_carbon_t_per_ha", "carbon", 0.001, "Stem carbon", 1),
+    StandFigure("volume_m3_per_ha", "volume", 1, "Volume", 0, "without_volume"),
+    StandFigure("merchantable_volume_m3_per_ha", "merchantable_volume", 1, "Merchantable volume", 0, "without_volume"),
+    StandFigure("stem_biomass_t_per_ha", "biomass", 0.001, "Stem biomass", 1, "without_biomass"),
+    StandFigure("stem_carbon_t_per_ha", "carbon", 0.001, "Stem carbon", 1, "without_biomass"),
     StandFigure("quadratic_mean_dbh_cm", "quadratic_mean_dbh", 100, "Quadratic mean DBH", 1),
-    StandFigure("lorey_height_m", "lorey_height", 1, "Lorey's height", 1),
-    StandFigure("dominant_height_m", "dominant_height", 1, "Dominant height", 1),
+    StandFigure("lorey_height_m", "lorey_height", 1, "Lorey's height", 1, "without_height"),
+    StandFigure("dominant_height_m", "dominant_height", 1, "Dominant height", 1, "without_height"),
 )
+# The fields of `Figures` that hold some of the counted trees, and what stand.csv calls those trees.
+STAND_PARTS = {
+    "without_height": "without_height",
+    "without_volume": "without_volume",
+    "without_biomass": "without_biomass",
+    "estimated": "with_estimated_height",
+}
 
 
 class Line(NamedTuple):
     label: str
     unit: str
     values: list[str]
+    caveat: str = ""  # what the total lacks, or has only estimated
 
 
 def number(value: float, column: str, decimals: int, imperial: bool = False) -> str:
@@ -101,11 +110,17 @@ def stand_lines(stand: Stand, imperial: bool = False) -> tuple[list[str], list[L
     (_, total), *species = species_rows(stand.total, stand.by_species)
     groups = [("All", total), *([("Shade corrected", stand.corrected)] if stand.corrected else []), *species]
     lines = []
-    for column, field, factor, label, decimals in STAND_FIGURES:
+    for column, field, factor, label, decimals, lacks in STAND_FIGURES:
         values = [number(factor * getattr(figures, field), column, decimals, imperial) for _, figures in groups]
         if values[0] != MISSING:
-            lines.append(Line(label, symbol(column, imperial), values))
+            lines.append(Line(label, symbol(column, imperial), values, caveat(total, lacks)))
     return [heading for heading, _ in groups], lines
+
+
+def caveat(total: Figures, lacks: str) -> str:
+    """For a figure whose `StandFigure.lacks` this is. Empty where it rests on the scans of every counted tree."""
+    parts = (("lacks", getattr(total, lacks)), ("estimated for", total.estimated)) if lacks else ()
+    return "; ".join(f"{verb} {part.words}" for verb, part in parts if part.trees)
 
 
 def area_sentences(stand: Stand, imperial: bool = False) -> list[str]:

@@ -12,7 +12,7 @@ from openpyxl.utils import get_column_letter
 
 from tlsviewer.export.results import PROGRAM, Results
 from tlsviewer.export.table import Table
-from tlsviewer.export.tables import about_table, all_tables, edits_table
+from tlsviewer.export.tables import about_table, all_tables, edits_table, notes_table
 from tlsviewer.progress import Progress
 
 SHEET_ROWS = 1_048_576 - 1  # Excel's limit, less the header; a longer table goes on in a further sheet
@@ -25,6 +25,7 @@ def write(results: Results, folder: Path, progress: Progress) -> None:
     book.properties.title = _NOT_IN_XML.sub(" ", results.plot.name)
     book.properties.creator = _NOT_IN_XML.sub(" ", results.plot.operator) or PROGRAM
     tables = all_tables(results) | {"edits": edits_table(results), "about": about_table(results)}
+    tables["notes"] = notes_table(results)
     try:
         for name, table in tables.items():
             _add_sheets(book, name, table, progress)

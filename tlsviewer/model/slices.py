@@ -30,6 +30,8 @@ class Reason(IntEnum):
         return self.name.lower().replace("_", " ") if self else ""
 
 
+TYPED = b"typed"  # the fitter of a slice whose diameter the analyst knows, from a tape, say: it is never corrected
+
 SLICE = np.dtype(
     [
         ("x", "<f8"),  # the centre

@@ -98,18 +98,25 @@ class Tree:
     notes: str = ""
     reviewed: bool = False
     edited: bool = False
-    automatic: "Tree | None" = None  # the tree as the run left it, once it is edited
+    automatic: "Tree | None" = None  # the tree as the run left it, once it is edited, corrected or given a height
+    uncorrected_dbh: float = nan  # under a diameter correction, the DBH without it
+    height_estimate: str = ""  # "curve" or "field" where the height, and so the volume, is not from the scans
 
     @property
     def z(self) -> float:
         return self.stem.base
 
     @property
+    def scanned_dbh(self) -> float:
+        """Without any diameter correction."""
+        return self.uncorrected_dbh if self.uncorrected_dbh > 0 else self.dbh
+
+    @property
     def dbh_from(self) -> str:
         """Where the DBH comes from: "method" (a paper's own fit or rule), "curve" (the taper), or "" without one."""
         if not self.dbh > 0:
             return ""
-        return "method" if self.dbh == self.stem.dbh else "curve"
+        return "method" if self.scanned_dbh == self.stem.dbh else "curve"
 
     @property
     def crown_base(self) -> float:

@@ -48,6 +48,7 @@ class TreeList:
     def of_trees(cls, name: str, trees: Sequence[Tree], heights: Iterable[float] = ()) -> "TreeList":
         """In local metres, with the tree numbers for tags and the diameters at `heights`."""
         figures = np.array([(tree.x, tree.y, tree.z, tree.dbh, tree.height) for tree in trees], float).reshape(-1, 5)
+        figures[[bool(tree.height_estimate) for tree in trees], 4] = np.nan  # an estimate is no measurement to compare
         return cls(
             name,
             tuple(str(tree.number) for tree in trees),

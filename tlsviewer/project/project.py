@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from tlsviewer.algorithms.terrain.raster import Terrain
+from tlsviewer.analysis.leads import Lead
 from tlsviewer.model.frame import Frame
 from tlsviewer.model.inventory import Inventory
 from tlsviewer.model.plot import Plot
@@ -17,8 +18,9 @@ from tlsviewer.model.tree import Tree
 from tlsviewer.progress import Progress
 from tlsviewer.project.edit_log import EditLog
 from tlsviewer.project.edit_methods import edit_method, tree_method
-from tlsviewer.project.edits import ground, numbering, points, records, slices
+from tlsviewer.project.edits import ground, leads, numbering, points, records, slices
 from tlsviewer.project.edits import trees as tree_edits
+from tlsviewer.project.history.adjustments import Adjustments
 from tlsviewer.project.history.audit_trail import AuditRow, Edit, Update
 from tlsviewer.project.history.changes import AddTree, Change, Proposal
 from tlsviewer.project.running import run_inputs, run_project
@@ -164,9 +166,24 @@ class Project:
         return self._state.trees
 
     @property
+    def adjustments(self) -> Adjustments:
+        """The diameter correction and the height estimates that `trees` hold; each is None where there is none."""
+        return self._edits.outcome.adjustments
+
+    @property
+    def unadjusted_trees(self) -> Mapping[int, Tree]:
+        """With the edits, but without the `adjustments`."""
+        return self._edits.outcome.measured
+
+    @property
     def deleted(self) -> dict[int, Tree]:
         """The run's trees that the analyst has deleted or merged away. `revert_trees` brings them back."""
         return self._state.deleted
+
+    @property
+    def open_leads(self) -> tuple[Lead, ...]:
+        """The stem-like places on which no tree stands and which are not dismissed, the thickest first."""
+        return self._state.open_leads
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -272,6 +289,7 @@ class Project:
     revert_trees = edit_method(tree_edits.revert_trees)
     add_species = edit_method(tree_edits.add_species)
     move_points = edit_method(points.move_points)
+    dismiss_lead = edit_method(leads.dismiss_lead)
 
     remove_ground = edit_method(ground.remove_ground)
     pin_ground = edit_method(ground.pin_ground)
@@ -281,9 +299,18 @@ class Project:
     set_frame = edit_method(records.set_frame)
     assign_crs = edit_method(records.assign_crs)
 
-    def add_tree(self, x: float, y: float, z: float | None = None, diameter: float | None = None) -> Tree:
-        """Trace the stem at a point on it, or at a place on the map. With a diameter, (x, y) is its centre."""
-        return self._add(lambda: tree_edits.add_tree(self._state, x, y, z, diameter))
+    def add_tree(
+        self, x: float, y: float, z: float | None = None, diameter: float | None = None, *, typed: bool = False
+    ) -> Tree:
+        """Trace the stem at a point on it, or at a place on the map. With a diameter, (x, y) is its centre.
+
+        `typed` is as in `set_circle`.
+        """
+        return self._add(lambda: tree_edits.add_tree(self._state, x, y, z, diameter, typed))
+
+    def add_at_lead(self, lead: Lead) -> Tree:
+        """Make a tree of one of the `open_leads`."""
+        return self._add(lambda: leads.add_at_lead(self._state, lead))
 
     def split_tree(self, number: int, height: float, at: Sequence[float] | None = None) -> tuple[Tree, Tree]:
         """Make two of a fork, or of two stems taken for one. See `edits.trees.split_tree`."""

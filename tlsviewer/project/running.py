@@ -38,7 +38,8 @@ def run_project(
         inputs, used = run_inputs(state, settings), with_scanner(settings, store, plot.scanner)
         inventory = run(store, used, work, progress, workers, scheduler, plot.run_area(settings))
     progress.check()
+    notes = (warning, *inventory.notes) if warning else inventory.notes
     with folder.changing():
-        update = state.edits.adopt(replace(inventory, settings=settings), inputs)
+        update = state.edits.adopt(replace(inventory, settings=settings, notes=notes), inputs)
     tidy(work, inventory)
     return update

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tlsviewer.algorithms.terrain.raster import Terrain
+from tlsviewer.analysis.leads import Lead, open_leads
 from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Frame
 from tlsviewer.model.inventory import Inventory
@@ -20,6 +21,8 @@ from tlsviewer.tiles.store import PointStore
 
 if TYPE_CHECKING:
     from tlsviewer.pipeline.remeasure import Remeasurer
+
+DISMISSED = "dismissed leads"  # the record of their local x and y
 
 
 class ProjectState:
@@ -71,6 +74,13 @@ class ProjectState:
         outcome = self.edits.outcome
         found = outcome.inventory.trees if outcome.inventory else ()
         return {tree.number: tree for tree in found if tree.number not in outcome.trees}
+
+    @property
+    def open_leads(self) -> tuple[Lead, ...]:
+        outcome = self.edits.outcome
+        leads = outcome.inventory.leads if outcome.inventory else np.empty((0, 4))
+        dismissed = outcome.records.get(DISMISSED, ())
+        return self._derive("leads", (outcome,), lambda: open_leads(leads, outcome.trees.values(), dismissed))
 
     @property
     def species(self) -> tuple[str, ...]:

@@ -27,7 +27,7 @@ class Place(NamedTuple):
         x, y = tree.x, tree.y
         if not (isfinite(x) and isfinite(y)):
             x, y = tree.stem.slices["x"][0], tree.stem.slices["y"][0]
-        return cls(tree.number, float(x), float(y), float(tree.dbh) if isfinite(tree.dbh) else 0.0)
+        return cls(tree.number, float(x), float(y), float(tree.scanned_dbh) if isfinite(tree.dbh) else 0.0)
 
 
 def renumber(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from PySide6.QtCore import QObject, Signal
 
+from tlsviewer.analysis.leads import Lead
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.slices import centres, plane_axes
 from tlsviewer.model.stem_geometry import breast_height_of
@@ -23,8 +24,15 @@ class Lasso(NamedTuple):
         return (self.xyz - centres(slice_)) @ plane_axes(slice_)[:2].T
 
 
+class Spot(NamedTuple):
+    """A place to look at, which the 3D view marks and frames: a lead, or where a doubt about a crown points."""
+
+    xyz: tuple[float, ...]
+    words: str
+
+
 class Selection(QObject):
-    """A tree and a height on it. It may extend to further trees, or to a run of slices."""
+    """A tree and a height on it. It may extend to further trees, or to a run of slices. Or else it is a lead."""
 
     changed = Signal()
 
@@ -34,13 +42,20 @@ class Selection(QObject):
         self.numbers: frozenset[int] = frozenset()  # every selected tree, `number` among them
         self.height = breast_height_of(Settings(), uphill=0.0)  # above the tree's base
         self.other_end: float | None = None  # the height at which a selected run of slices ends
+        self.lead: Lead | None = None
 
     def set(
         self, number: int | None, height: float, others: Iterable[int] = (), other_end: float | None = None
     ) -> None:
         state = number, frozenset(() if number is None else (number, *others)), height, other_end
-        if state != (self.number, self.numbers, self.height, self.other_end):
+        if state != (self.number, self.numbers, self.height, self.other_end) or self.lead:
             self.number, self.numbers, self.height, self.other_end = state
+            self.lead = None
+            self.changed.emit()
+
+    def set_lead(self, lead: Lead) -> None:
+        if lead != self.lead:
+            self.number, self.numbers, self.other_end, self.lead = None, frozenset(), None, lead
             self.changed.emit()
 
 

@@ -11,6 +11,7 @@ from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QApplication, QWidget
 
+from tlsviewer.analysis.leads import Lead
 from tlsviewer.analysis.tree_figures import Context
 from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Frame
@@ -24,7 +25,7 @@ from tlsviewer.ui import fetching, preferences, theme
 from tlsviewer.ui.display import Display
 from tlsviewer.ui.gesture import Gesture
 from tlsviewer.ui.jobs import Jobs
-from tlsviewer.ui.selection import Lasso, Selection, opening_height, slice_heights, to_review
+from tlsviewer.ui.selection import Lasso, Selection, Spot, opening_height, slice_heights, to_review
 from tlsviewer.ui.tree_columns import Stems
 
 if TYPE_CHECKING:
@@ -61,6 +62,7 @@ class Session(QObject):
     layers_changed = Signal()  # emit it to have the maps painted again
     tool_changed = Signal()
     aimed = Signal(str)  # asks the 3D view for one of `scene.view.AIMS`
+    spotted = Signal()  # `spot` has changed, or is asked for again
     called = Signal(str)  # asks a panel, by its title, or a field to come forward
     said = Signal(str)  # a passing message for the status bar
     pointed = Signal(str)  # the coordinates under the cursor
@@ -77,11 +79,15 @@ class Session(QObject):
         self.actions: dict[str, QAction] = {}  # by name
         self.tool: Tool | None = None
         self.lassos: tuple[Lasso, ...] = ()  # on the chosen slice
+        self.spot: Spot | None = None
         self.trees: Mapping[int, Tree] = {}
         self.stems = Stems()
         self.context = Context()  # what the trees' figures are worked out from
         self.queue: list[int] = []  # doubtful trees first; a tree keeps its place while it is mended
         self.order: list[int] = []  # as the table lists them, and the keys go through them
+        self.leads: tuple[Lead, ...] = ()  # the open ones
+        self.lists_leads = True  # false while the table is narrowed to trees of another kind
+        self._doubted: set[int] = set()  # the trees at the head of the queue, which the leads follow
         self.store: PointStore | None = None  # without the hidden scans
         self.overview = Points()
         self.stem_points = Points()  # round the chosen stem
@@ -90,6 +96,7 @@ class Session(QObject):
         self._stem_timer.timeout.connect(self._fetch_stem_points)
         self._unsubscribe: Callable[[], None] = lambda: None
         self._stem_number: int | None = None
+        self._chosen: int | Lead | None = None
         self._announced.connect(self._update)
         self.selection.changed.connect(self._selected)
         self.jobs.failed.connect(self.fail)
@@ -143,6 +150,20 @@ class Session(QObject):
     def place_in_order(self) -> int | None:
         return self.order.index(self.selection.number) if self.selection.number in self.order else None
 
+    @property
+    def stops(self) -> list[int | Lead]:
+        """What the keys go through: the listed trees, with the open leads after the last that was doubted."""
+        if not (self.leads and self.lists_leads):
+            return list(self.order)
+        end = max((place + 1 for place, number in enumerate(self.order) if number in self._doubted), default=0)
+        return [*self.order[:end], *self.leads, *self.order[end:]]
+
+    def is_to_review(self, stop: int | Lead) -> bool:
+        return isinstance(stop, Lead) or to_review(self.trees[stop])
+
+    def go_to(self, stop: int | Lead | None) -> None:
+        self.selection.set_lead(stop) if isinstance(stop, Lead) else self.choose(stop)
+
     def open(self, project: Project | None) -> None:
         """Take over a project, and close the one before it."""
         before, self.project = self.project, project
@@ -187,6 +208,11 @@ class Session(QObject):
             other_end = selection.height if selection.other_end is None else selection.other_end
             height = float(slice_heights(self.tree)[nearest_slice(self.tree, height)])
             selection.set(selection.number, height, selection.numbers, other_end if extend else None)
+
+    def look_at(self, spot: Spot | None) -> None:
+        if spot or self.spot:
+            self.spot = spot
+            self.spotted.emit()
 
     def list_in(self, order: list[int]) -> None:
         if order != self.order:
@@ -266,12 +292,15 @@ class Session(QObject):
     def _update(self, project: Project | None, update: Update) -> None:
         if project is not self.project:
             return
-        place = self.place_in_order or 0
+        place, leads = self.place_in_order or 0, set(self.leads)
         self._take_trees(everything=update.inventory or bool(update.records))
         if update.inventory or update.records:
             self.queue = project.review_order() if project else []
-        else:
-            self.queue += sorted(self.trees.keys() - set(self.queue))
+            self._doubted = {number for number, tree in self.trees.items() if tree.needs_review}
+        elif added := sorted(self.trees.keys() - set(self.queue)):
+            # A tree that settles a lead takes its place, and any other goes last.
+            self._doubted |= set(added) if leads - set(self.leads) else set()
+            self.queue = sorted(self.queue + added, key=lambda number: number not in self._doubted)
         self.order = [number for number in (self.queue if update.inventory else self.order) if number in self.trees]
         if update.scans:
             self._take_store()
@@ -282,12 +311,12 @@ class Session(QObject):
         self.trees_changed.emit()
         selection = self.selection
         if update.inventory:
-            self.choose(next((n for n in self.order if to_review(self.trees[n])), next(iter(self.order), None)))
+            self.go_to(next(filter(self.is_to_review, self.stops), next(iter(self.order), None)))
         elif self.tree:
             selection.set(
                 selection.number, selection.height, selection.numbers & self.trees.keys(), selection.other_end
             )
-        elif selection.number is not None:
+        elif selection.number is not None or selection.lead not in (None, *self.leads):
             self.choose(self.order[place % len(self.order)] if self.order else None)
         if update.inventory or update.scans or selection.number in update.trees:
             self._stem_timer.start()
@@ -295,6 +324,7 @@ class Session(QObject):
     def _take_trees(self, everything: bool) -> None:
         project, before = self.project, self.trees
         self.trees = trees = project.trees if project else {}
+        self.leads = project.open_leads if project else ()
         if project and project.inventory:
             # The trees themselves are compared, since a worker's update may arrive after a later edit.
             changed = [n for n in before.keys() | trees.keys() if everything or before.get(n) is not trees.get(n)]
@@ -326,6 +356,9 @@ class Session(QObject):
 
     def _selected(self) -> None:
         self.lassos = ()
+        if (chosen := self.selection.lead or self.selection.number) != self._chosen:
+            self._chosen = chosen
+            self.look_at(Spot(chosen[:3], "Possible stem") if isinstance(chosen, Lead) else None)
         if self.selection.number != self._stem_number:
             self._stem_number, self.stem_points = self.selection.number, Points()
             self.jobs.forget("stem points")

@@ -15,6 +15,11 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def waiting(trees: int, leads: int) -> str:
+    """How many there are to review."""
+    return f"{trees:,} and {count(leads, 'possible stem')}" if leads else f"{trees:,}"
+
+
 def length(metres: float) -> str:
     """A round length, in the unit that suits it."""
     if metres < 1:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tlsviewer.errors import InputError
-from tlsviewer.model.slices import Reason, Status, centres, plane_axes
+from tlsviewer.model.slices import TYPED, Reason, Status, centres, plane_axes
 from tlsviewer.model.tree import Stem, Tree
 from tlsviewer.project.edits.points import crown_changes
 from tlsviewer.project.history.changes import Change, Proposal, RejectSlices, RevertSlices, SetSlices
@@ -39,10 +39,19 @@ def slice_of(state: ProjectState, number: int, height: float) -> np.ndarray:
 
 
 def set_circle(
-    state: ProjectState, number: int, height: float, centre: Sequence[float] = (0, 0), diameter: float | None = None
+    state: ProjectState,
+    number: int,
+    height: float,
+    centre: Sequence[float] = (0, 0),
+    diameter: float | None = None,
+    *,
+    typed: bool = False,
 ) -> Proposal:
-    """Move a slice's centre to (u, v), give it a diameter, or both. The taper then passes through it."""
-    circle = state.remeasurer.judge(with_circle(slice_of(state, number, height), centre, diameter))
+    """Move a slice's centre to (u, v), give it a diameter, or both. The taper then passes through it.
+
+    The circle is taken to lie on the points, so a diameter correction applies to it, unless it is `typed`.
+    """
+    circle = state.remeasurer.judge(with_circle(slice_of(state, number, height), centre, diameter, typed))
     return _set_slice(state, number, circle, "move the circle" if diameter is None else "set the circle")
 
 
@@ -226,11 +235,11 @@ def joined(first: np.ndarray, second: np.ndarray, gap: float) -> np.ndarray:
     return slices[np.argsort(slices["z"], kind="stable")]
 
 
-def with_circle(slice_: np.ndarray, centre: Sequence[float], diameter: float | None) -> np.ndarray:
+def with_circle(slice_: np.ndarray, centre: Sequence[float], diameter: float | None, typed: bool = False) -> np.ndarray:
     """A slice with another circle. It slides along its axis to stay at its z."""
     low, high = DIAMETER_BOUNDS
     if diameter is None:
-        diameter = float(slice_["diameter"])
+        diameter, typed = float(slice_["diameter"]), bool(slice_["fitter"] == TYPED)
         if not isfinite(diameter):
             raise InputError("This slice has no circle to move; draw one or type its diameter.")
     if not low <= diameter <= high:
@@ -241,7 +250,7 @@ def with_circle(slice_: np.ndarray, centre: Sequence[float], diameter: float | N
     shift = centre[0] * u + centre[1] * v
     circle = slice_.copy()
     circle["x"], circle["y"], _ = centres(slice_) + shift - axis * shift[2] / axis[2]
-    circle["diameter"], circle["outline"], circle["fitter"] = diameter, 0, b"analyst"
+    circle["diameter"], circle["outline"], circle["fitter"] = diameter, 0, TYPED if typed else b"analyst"
     return circle
 
 

@@ -109,7 +109,7 @@ def set_measuring_height(state: ProjectState, number: int, height: float | None)
 
 
 def add_tree(
-    state: ProjectState, x: float, y: float, z: float | None = None, diameter: float | None = None
+    state: ProjectState, x: float, y: float, z: float | None = None, diameter: float | None = None, typed: bool = False
 ) -> Proposal:
     """Trace the stem at a point on it, or at a place on the map. With a diameter, (x, y) is its centre."""
     remeasurer = state.remeasurer
@@ -122,7 +122,7 @@ def add_tree(
         if stem is None:
             raise InputError("No stem can be traced there; click on the stem itself, or give its diameter.")
     else:
-        stem = remeasurer.stem_from(_given_circle(state, x, y, z, diameter))
+        stem = remeasurer.stem_from(_given_circle(state, x, y, z, diameter, typed))
     for tree in neighbours_of(state, stem):
         if shared_share(stem.slices, tree.stem.slices) > SAME_STEM_SHARE:
             raise InputError(f"That stem is already tree {tree.number}.")
@@ -134,7 +134,7 @@ def merge_trees(state: ProjectState, number: int, other: int) -> Proposal:
     """Make one of two, such as the lower and upper part of a stem. The first keeps its number."""
     tree, second = state.tree(number), state.tree(other)
     if number == other:
-        raise InputError(f"Tree {number} cannot be merged with itstate.")
+        raise InputError(f"Tree {number} cannot be merged with itself.")
     slices = merged_slices(tree.stem.slices, second.stem.slices, half_step(state))
     stem = replace(tree.stem, slices=slices)
     changes: list[Change] = [change.DeleteTree(other, into=number), change.SetSlices(number, -inf, inf, slices)]
@@ -178,13 +178,13 @@ def _planted(state: ProjectState, number: int, stem: Stem, parent: Tree | None =
     return [change.AddTree(number, stem, crown), *grown]
 
 
-def _given_circle(state: ProjectState, x: float, y: float, z: float | None, diameter: float) -> np.ndarray:
+def _given_circle(state: ProjectState, x: float, y: float, z: float | None, diameter: float, typed: bool) -> np.ndarray:
     remeasurer, terrain, inventory = state.remeasurer, state.terrain, state.inventory
     assert terrain is not None and inventory is not None
     slice_ = new_slices(1)[0]
     slice_["x"], slice_["y"], slice_["thickness"] = x, y, inventory.settings.stems.least_thickness
     slice_["z"] = terrain.under(x, y) + inventory.settings.measuring.breast_height if z is None else z
-    slice_ = remeasurer.judge(with_circle(slice_, (0, 0), diameter))
+    slice_ = remeasurer.judge(with_circle(slice_, (0, 0), diameter, typed))
     slice_["status"], slice_["edited"] = Status.ACCEPTED, True
     return slice_
 

@@ -17,6 +17,7 @@ from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.model.plot import Plot
 from tlsviewer.model.slices import Reason, Status
 from tlsviewer.model.tree import ABOUT_THE_TOP, Crown, Stem, Tree
+from tlsviewer.project.history.adjustments import CORRECTION
 from tlsviewer.project.history.edit_state import ABSENT, EditState
 from tlsviewer.project.history.lasso import Prism
 from tlsviewer.project.history.terrain_patches import patched, rebased
@@ -264,7 +265,7 @@ def is_placeless(change: Change) -> bool:
     if change.key == "plot":
         plot = Plot.from_json(json.loads(change.text))
         return plot.boundary is None and plot.scanner is None
-    return change.key == "species"
+    return change.key in ("species", CORRECTION)
 
 
 def _put_stem(state: EditState, number: int, **values: Any) -> None:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.model.inventory import Inventory
 from tlsviewer.model.tree import Doubt, Tree
+from tlsviewer.project.history.adjustments import Adjustments
 from tlsviewer.project.history.audit_trail import Edit, Update
 from tlsviewer.project.history.changes import Change, is_placeless
 from tlsviewer.project.history.edit_state import EditState, Overwritten
@@ -42,6 +43,8 @@ class Outcome:
     history: tuple[Edit, ...] = ()
     undone: tuple[Edit, ...] = ()  # the next to redo first
     orphans: tuple[Edit, ...] = ()
+    adjustments: Adjustments = Adjustments()
+    measured: Mapping[int, Tree] = field(default_factory=dict)  # the trees without the adjustments
 
     @property
     def has_placed_edits(self) -> bool:
@@ -67,6 +70,7 @@ class Replay:
         self.state = EditState(inventory)
         self.outcome = Outcome(inventory)
         self._measured: dict[int, Tree] = dict(self.state.automatic)
+        self._adjusted: dict[int, Tree] = dict(self._measured)
         self._shared_doubts: dict[int, tuple[Doubt, ...]] = {}
         self._steps = [self._lay(edit.changes) for edit in applied]
         journal = [entry for step in self._steps for entry in step.journal]
@@ -94,7 +98,8 @@ class Replay:
     def preview(self, changes: Sequence[Change]) -> dict[int, Tree | None]:
         journal = self._lay(changes).journal
         try:
-            return self._measure(journal)
+            adjustments, inventory = self.outcome.adjustments, self.outcome.inventory
+            return {n: tree and adjustments.laid_on(tree, inventory) for n, tree in self._measure(journal).items()}
         finally:
             self.state.take_back(journal)
 
@@ -161,9 +166,15 @@ class Replay:
                 self._measured[number] = tree
         if recounted:
             self._measured = dict(sorted(self._measured.items()))
-        changed = set(measured) | (self._doubt_anew(records) if is_first or reshaped or keys else set())
+        adjustments = Adjustments.of(records) if keys else self.outcome.adjustments
+        changed = set(measured) | (set(self._measured) if adjustments != self.outcome.adjustments else set())
+        self._adjusted = {
+            number: adjustments.laid_on(tree, self.outcome.inventory) if number in changed else self._adjusted[number]
+            for number, tree in self._measured.items()
+        }
+        changed |= self._doubt_anew(records) if is_first or reshaped or keys else set()
 
-        trees = self._measured | {number: self._doubted(number, changed) for number in self._shared_doubts}
+        trees = self._adjusted | {number: self._doubted(number, changed) for number in self._shared_doubts}
         self.outcome = Outcome(
             self.outcome.inventory,
             self.state.terrain,
@@ -173,6 +184,8 @@ class Replay:
             history,
             undone,
             tuple(edit for edit, step in zip(history, self._steps, strict=True) if step.is_orphan),
+            adjustments,
+            dict(self._measured),
         )
         moved = recounted or bool(_keys(journal, "moves"))
         return Update(frozenset(changed), moved, bool(_keys(journal, "ground")), frozenset(keys))
@@ -181,7 +194,7 @@ class Replay:
         """Returns the trees whose shared doubts have changed."""
         before, after = self._shared_doubts, dict[int, tuple[Doubt, ...]]()
         for rule in DOUBT_RULES if self._measured else ():
-            for number, doubt in rule(self._measured, records).items():
+            for number, doubt in rule(self._adjusted, records).items():
                 after[number] = (*after.get(number, ()), doubt)
         self._shared_doubts = after
         return {number for number in before.keys() | after.keys() if before.get(number) != after.get(number)}
@@ -189,7 +202,7 @@ class Replay:
     def _doubted(self, number: int, changed: set[int]) -> Tree:
         if number not in changed:
             return self.outcome.trees[number]
-        tree = self._measured[number]
+        tree = self._adjusted[number]
         doubts = sorted((*tree.doubts, *self._shared_doubts[number]), key=lambda doubt: -doubt.weight)
         return replace(tree, doubts=tuple(doubts))
 

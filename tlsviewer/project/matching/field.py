@@ -58,13 +58,15 @@ def project_comparison(project: Project, fit: FieldFit | None = None) -> Compari
         return None
     field, match = (fit.field, fit.match) if fit else (TreeList.from_json(project.record(LIST)), project.record(MATCH))
     by_hand = project.record(LINKS, {}) if not fit or _is_kept(project, field) else {}
-    trees = TreeList.of_trees(project.name, placed_trees(project.trees), field.upper)
-    comparison = compared(trees, field, match, by_hand)
+    placed, correction = placed_trees(project.trees), project.adjustments.correction
+    trees = TreeList.of_trees(project.name, placed, field.upper)
+    comparison = compared(trees, field, match, by_hand, [tree.scanned_dbh for tree in placed])
     return replace(
         comparison,
         boundary=comparison.boundary or project.plot.boundary,
         scanners=tuple([project.plot.scanner] if project.plot.scanner else match["scanners"]),
         frame=project.frame,
+        correction=correction.sentence if correction else "",
     )
 
 

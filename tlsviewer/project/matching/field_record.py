@@ -1,7 +1,7 @@
 """The field list that a project keeps, and the comparison and the doubts that follow from it."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import isfinite
 from typing import Any
@@ -32,12 +32,22 @@ def placed_trees(trees: Mapping[int, Tree]) -> list[Tree]:
     return [tree for tree in trees.values() if isfinite(tree.x + tree.y)]
 
 
-def compared(trees: TreeList, field: TreeList, match: Mapping[str, Any], by_hand: Mapping[str, Any]) -> Comparison:
-    """A link to a tree that is gone is passed over, and holds again if the tree comes back."""
+def compared(
+    trees: TreeList,
+    field: TreeList,
+    match: Mapping[str, Any],
+    by_hand: Mapping[str, Any],
+    scanned_dbh: Sequence[float] | None = None,
+) -> Comparison:
+    """A link to a tree that is gone is passed over, and holds again if the tree comes back.
+
+    Trees are linked by their `scanned_dbh`, so that a diameter correction cannot choose the links that suit it.
+    """
     motion, rows = stored_motion(match), {tag: row for row, tag in enumerate(trees.tags)}
     given = {int(row): rows.get(str(number)) if number else None for row, number in by_hand.items()}
     given = {row: tree for row, tree in given.items() if tree is not None or not by_hand[str(row)]}
-    links = link(trees.stem_map, StemMap(motion.apply(field.xy), field.dbh), match["sd"], match["rule"], given)
+    stems = trees.stem_map if scanned_dbh is None else StemMap(trees.xy, np.array(scanned_dbh, float))
+    links = link(stems, StemMap(motion.apply(field.xy), field.dbh), match["sd"], match["rule"], given)
     comparison = Comparison(trees, field, motion, links, match["doubt"], match["least_dbh"])
     if match["radius"]:
         centre = motion.apply(np.array(field.centre or (field.xy.min(axis=0) + field.xy.max(axis=0)) / 2))
@@ -56,7 +66,8 @@ def field_doubts(trees: Mapping[int, Tree], records: Mapping[str, Any]) -> dict[
     if MATCH not in records or records[MATCH]["doubt"]:
         return {}
     measured, field = placed_trees(trees), TreeList.from_json(records[LIST])
-    comparison = compared(TreeList.of_trees("", measured), field, records[MATCH], records.get(LINKS, {}))
+    scanned = [tree.scanned_dbh for tree in measured]
+    comparison = compared(TreeList.of_trees("", measured), field, records[MATCH], records.get(LINKS, {}), scanned)
     doubts = {}
     for figure, name, size, unit in (("height", "height", 1, "m"), ("dbh", "DBH", 100, "cm")):
         for index, row in comparison.links[comparison.disagrees(figure)]:

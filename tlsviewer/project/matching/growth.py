@@ -30,6 +30,8 @@ def match_surveys(earlier: Project, later: Project, progress: Progress) -> tuple
         one, other = earlier.inventory.settings.value(key), later.inventory.settings.value(key)
         if one != other:
             progress.note(f"The surveys have different {what} ({one} and {other}), which will pass for growth.")
+    if bool(earlier.adjustments.correction) != bool(later.adjustments.correction):
+        progress.note("Only one of the surveys has a diameter correction, which may pass for growth.")
     return growth, match.doubt
 
 

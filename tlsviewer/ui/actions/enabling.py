@@ -35,6 +35,10 @@ def tree(session: Session) -> str:
     return result(session) or ("" if session.tree else "Choose a tree first.")
 
 
+def lead(session: Session) -> str:
+    return result(session) or ("" if session.selection.lead else "Go to a possible stem first (N).")
+
+
 def writable(session: Session) -> str:
     return session.why_no_edits()
 
@@ -48,4 +52,5 @@ def an_undo(session: Session) -> str:
 
 
 editable_result = all_of(result, writable)
+editable_lead = all_of(lead, writable)
 editable_tree = all_of(tree, writable)

@@ -3,7 +3,7 @@
 from functools import partial
 
 from tlsviewer.project.matching.field_record import EARLIER, MATCH
-from tlsviewer.ui.actions import enabling, matching
+from tlsviewer.ui.actions import adjusting, enabling, matching
 from tlsviewer.ui.actions.choice import Choice
 from tlsviewer.ui.actions.enabling import all_of, editable_result, editable_tree, idle
 from tlsviewer.ui.actions.menus import Action
@@ -58,6 +58,15 @@ MATCH_MENU = (
     Action("export links", "&Export the links…", "A table of linked, omitted and committed trees.",
            matching.export_links, _field_list),
     Action("remove list", "Re&move the field list", "The file stays.", matching.remove_field_list, _editable_list),
+    None,
+    Action("correct diameters", "Correct &diameters…", "All of them, by what the linked, taped trees show.",
+           adjusting.correct_diameters, all_of(_editable_list, idle), icon="tape-measure"),
+    Action("load correction", "Correct diameters from a &file…", "With the correction of another plot of this scanner.",
+           adjusting.load_correction, editable_result),
+    Action("save correction", "Save the c&orrection…", "To carry it to other plots of this scanner.",
+           adjusting.save_correction, adjusting.a_correction),
+    Action("remove correction", "Remove the correct&ion", "Back to the diameters as scanned.",
+           adjusting.remove_correction, all_of(adjusting.a_correction, enabling.writable)),
     None,
     Action("align", "&Align scans…", "Bring levelled scans into the first one's frame, by their stems.",
            matching.align, all_of(_two_scans, enabling.writable, idle), icon="vector-combine"),

@@ -81,7 +81,7 @@ class Commander(QObject):
         self._table: list[tuple[Action, QAction]] = []
         self._states: dict[str, tuple[str, bool]] = {}
         self._theme = ""
-        self._numbers: frozenset[int] = frozenset()
+        self._chosen: tuple[object, ...] = ()
         for title, actions in menus.items():
             menu = window.menuBar().addMenu(title)
             menu.setToolTipsVisible(True)
@@ -152,11 +152,12 @@ class Commander(QObject):
             entry.triggered.connect(lambda _=False, run=choice.run: self._session.attempt(partial(run, self._session)))
 
     def _follow(self) -> None:
-        if self._session.selection.numbers != self._numbers:
+        if (self._session.selection.numbers, self._session.selection.lead) != self._chosen:
             self._refresh()
 
     def _refresh(self) -> None:
-        session, self._numbers = self._session, self._session.selection.numbers
+        session = self._session
+        self._chosen = session.selection.numbers, session.selection.lead
         restyled, self._theme = self._theme != session.display.theme, session.display.theme
         for action, made in self._table:
             checked = session.tool is action.tool if action.tool else bool(action.checked and action.checked(session))

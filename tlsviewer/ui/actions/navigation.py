@@ -4,23 +4,33 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tlsviewer.analysis.leads import Lead
 from tlsviewer.project.history.audit_trail import Edit
 from tlsviewer.project.project import Project
 from tlsviewer.ui.selection import breast_slice, slice_heights, to_review
 from tlsviewer.ui.session import Session
+from tlsviewer.ui.wording import count
+
+
+def stops_after(session: Session) -> list[int | Lead]:
+    """The other trees and leads, going round from the chosen one. All of them, if that is not listed."""
+    stops, chosen = session.stops, session.selection.lead or session.selection.number
+    if chosen is None or chosen not in stops:
+        return stops
+    place = stops.index(chosen)
+    return stops[place + 1 :] + stops[:place]
 
 
 def step_tree(session: Session, step: int) -> None:
-    place, order = session.place_in_order, session.order
-    if order:
-        session.choose(order[0 if place is None else (place + step) % len(order)])
+    if following := stops_after(session):
+        is_listed = len(following) < len(session.stops)
+        session.go_to(following[-1 if step < 0 and is_listed else 0])
 
 
 def next_to_review(session: Session) -> None:
-    start = (session.place_in_order or 0) + 1
-    waiting = [n for n in session.order[start:] + session.order[:start] if to_review(session.trees[n])]
+    waiting = list(filter(session.is_to_review, stops_after(session) + session.stops))
     if waiting:
-        session.choose(waiting[0])
+        session.go_to(waiting[0])
     else:
         session.say("No doubtful tree is left to review.")
 
@@ -47,14 +57,17 @@ def select_all(session: Session) -> None:
 
 
 def accept(session: Session) -> None:
-    numbers, order, place = session.selection.numbers, session.order, session.place_in_order or 0
-    following = [number for number in order[place + 1 :] + order[:place] if number not in numbers]
+    numbers = session.selection.numbers
+    following = [stop for stop in stops_after(session) if stop not in numbers]
     doubtful = any(to_review(session.trees[number]) for number in numbers)
     if not session.edit(lambda project: project.accept_trees(sorted(numbers))):
         return
     if following:
-        session.choose(following[0])
-    if all(tree.reviewed for tree in session.trees.values()):
+        session.go_to(following[0])
+    if session.leads:
+        if not any(map(to_review, session.trees.values())):
+            session.say(f"{count(len(session.leads), 'possible stem')} left to review; N goes to the next.")
+    elif all(tree.reviewed for tree in session.trees.values()):
         session.say("Every tree is reviewed. Ctrl+E exports them.")
     elif doubtful and not any(map(to_review, session.trees.values())):
         session.say("That was the last doubtful tree. Go on through the rest, or export with Ctrl+E.")
@@ -70,13 +83,15 @@ def redo(session: Session) -> None:
 
 def _travel(session: Session, verb: Callable[[Project], Edit | None], word: str) -> None:
     """Undo or redo, and choose the tree that this changes, so that nothing changes out of sight."""
-    before, session.lassos = session.trees, ()
+    before, leads, session.lassos = session.trees, session.leads, ()
     if (edit := verb(session.opened_project)) is None:
         return
     session.say(f"{word}: {edit.label}")
     named = [number for number in edit.trees if number in session.trees]
     if named and (session.selection.number not in named or named[0] not in before):
         session.choose(named[0])
+    elif not named and (reopened := [lead for lead in session.leads if lead not in leads]):
+        session.go_to(reopened[0])
     if (tree := session.tree) and (old := before.get(tree.number)):
         known = {one.tobytes() for one in old.stem.slices}
         changed = [row for row, one in enumerate(tree.stem.slices) if one.tobytes() not in known]

@@ -13,7 +13,7 @@ from tlsviewer.model.boundary import Boundary, CircleBoundary, PolygonBoundary, 
 from tlsviewer.project.edits import plot
 from tlsviewer.project.project import Project
 from tlsviewer.readers.boundaries import SUFFIXES
-from tlsviewer.ui.actions import enabling
+from tlsviewer.ui.actions import adjusting, enabling
 from tlsviewer.ui.actions.menus import Action
 from tlsviewer.ui.dialogs import questions
 from tlsviewer.ui.gesture import OUTLINE, Gesture
@@ -115,6 +115,10 @@ MENU = (
            lambda session: session.called.emit("Plot"), enabling.scans, "4", "map-outline"),
     Action("stand", "&Stand figures", "The figures per hectare, and the diameter distribution.",
            lambda session: session.called.emit("Stand"), enabling.result, "5", "chart-histogram"),
+    Action("estimate heights", "Estimate missing &heights", "From the stand's height curve, or from the field list.",
+           adjusting.estimate_heights, enabling.editable_result, icon="chart-bell-curve-cumulative"),
+    Action("remove estimates", "Remove the esti&mated heights", "Those trees then have no height or volume again.",
+           adjusting.remove_estimates, enabling.all_of(adjusting.estimates, enabling.writable)),
     None,
     Action("draw circle", "Draw a &round plot", CIRCLE.hint, waits=editable, icon="vector-radius", tool=CIRCLE),
     Action("draw rectangle", "Draw a r&ectangular plot", RECTANGLE.hint,

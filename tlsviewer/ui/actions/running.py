@@ -2,7 +2,7 @@
 
 from tlsviewer.ui.selection import to_review
 from tlsviewer.ui.session import Session
-from tlsviewer.ui.wording import count
+from tlsviewer.ui.wording import count, waiting
 
 
 def run(session: Session) -> None:
@@ -14,7 +14,10 @@ def tell_outcome(session: Session, all_notes: bool) -> None:
     if project.inventory is None:
         return
     doubtful = sum(map(to_review, project.trees.values()))
-    session.say(f"{count(len(project.trees), 'tree')}, {doubtful} to review. Space accepts a tree; F1 lists the keys.")
+    session.say(
+        f"{count(len(project.trees), 'tree')}, {waiting(doubtful, len(project.open_leads))} to review. "
+        "Space accepts a tree; F1 lists the keys."
+    )
     for note in project.inventory.notes if all_notes else ():
         session.notice(note)
     if project.orphans:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tlsviewer.errors import InputError
 from tlsviewer.model.settings.fitters import FITTER_CHOICES
-from tlsviewer.model.slices import Status, centres, plane_axes
+from tlsviewer.model.slices import TYPED, Status, centres, plane_axes
 from tlsviewer.project.edits.slices import DIAMETER_BOUNDS, circle_through
 from tlsviewer.project.history.lasso import encloses
 from tlsviewer.project.project import Project
@@ -85,12 +85,14 @@ def type_diameter(session: Session) -> None:
         low, high = (100 * bound for bound in DIAMETER_BOUNDS)
         if not low <= centimetres <= high:
             raise InputError(f"A diameter must be from {low:g} to {high:g} cm, not {centimetres:g} cm.")
-        on_slice(session, Project.set_circle, diameter=centimetres / 100)
+        on_slice(session, Project.set_circle, diameter=centimetres / 100, typed=True)
 
     assert session.slice is not None
-    questions.ask_number(
-        session, "Type a diameter", "Diameter, cm", round(100 * float(session.slice["diameter"]), 1), typed
-    )
+    label, diameter = "Diameter, cm", float(session.slice["diameter"])
+    if correction := session.opened_project.adjustments.correction:
+        label = "True diameter, cm. It is not corrected."
+        diameter = diameter if session.slice["fitter"] == TYPED else float(correction.corrected(diameter))
+    questions.ask_number(session, "Type a diameter", label, round(100 * diameter, 1), typed)
 
 
 def add(session: Session) -> None:

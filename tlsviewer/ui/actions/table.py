@@ -5,7 +5,7 @@ from functools import partial
 
 from tlsviewer.project.project import Project
 from tlsviewer.ui import preferences
-from tlsviewer.ui.actions import enabling, files, help_menu, navigation, plot, running, slices, trees, viewing
+from tlsviewer.ui.actions import enabling, files, help_menu, leads, navigation, plot, running, slices, trees, viewing
 from tlsviewer.ui.actions import importing as importing
 from tlsviewer.ui.actions.choice import Choice
 from tlsviewer.ui.actions.enabling import all_of, editable_result, editable_tree, idle
@@ -93,7 +93,7 @@ GO = (
            partial(navigation.step_tree, step=1), enabling.result, "Right", "chevron-right"),
     Action("previous tree", "&Previous tree", "The one before in the list.",
            partial(navigation.step_tree, step=-1), enabling.result, "Left", "chevron-left"),
-    Action("next doubtful", "Next tree to &review", "The next doubtful tree that is not yet accepted.",
+    Action("next doubtful", "Next tree to &review", "The next doubtful tree or possible stem.",
            navigation.next_to_review, enabling.result, "N"),
     None,
     Action("slice above", "Slice &above", "One slice up.", partial(navigation.step_slice, step=1), enabling.tree, "Up"),
@@ -117,6 +117,10 @@ TREE = (
            partial(trees.on_trees, verb=Project.accept_trees, reviewed=False), editable_tree, "Shift+Space"),
     Action("delete", "&Delete the tree", "It is not a tree.",
            partial(trees.on_trees, verb=Project.delete_trees), editable_tree, "Del Backspace", "trash-can-outline"),
+    Action("add lead", "Add the p&ossible stem as a tree", "The stem-like column that is shown is a tree.",
+           leads.add_tree, enabling.editable_lead, "Return Enter", "check"),
+    Action("dismiss lead", "Dism&iss the possible stem", "The stem-like column that is shown is no tree.",
+           leads.dismiss, enabling.editable_lead, "Del Backspace", "trash-can-outline"),
     None,
     Action("add", "Add a t&ree", "Click a stem that was missed, in 3D or on the map.",
            waits=editable_result, keys="A", icon="plus-circle-outline", tool=trees.ADD),

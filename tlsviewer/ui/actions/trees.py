@@ -57,7 +57,7 @@ def add_at(session: Session, point: np.ndarray) -> None:
     """`point` is xy, or xyz. Where no stem can be traced, the user may still give a diameter."""
 
     def add(project: Project, diameter: float | None = None) -> None:
-        session.choose(project.add_tree(x, y, z, diameter).number)
+        session.choose(project.add_tree(x, y, z, diameter, typed=True).number)
 
     def add_or_ask(project: Project) -> None:
         try:

@@ -75,7 +75,8 @@ def escape(session: Session) -> None:
     session.use(None)
     if not had_tool:
         session.noticed.emit("", False)
-        session.selection.set(session.selection.number, session.selection.height)
+        if not session.selection.lead:
+            session.selection.set(session.selection.number, session.selection.height)
         if session.display.tape is not None:
             session.show(tape=None)
 

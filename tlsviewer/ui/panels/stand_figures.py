@@ -7,7 +7,9 @@ from PySide6.QtGui import QKeyEvent, QKeySequence, QShowEvent
 from PySide6.QtWidgets import QApplication, QHeaderView, QTableWidget, QTableWidgetItem, QVBoxLayout, QWidget
 
 from tlsviewer.analysis.stand import Stand, stand_of
+from tlsviewer.export.notes import all_notes
 from tlsviewer.export.wording import area_sentences, as_text, stand_lines
+from tlsviewer.ui.comparisons import without_flags
 from tlsviewer.ui.panels.labels import paragraph
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.distribution import DistributionChart
@@ -45,10 +47,13 @@ class StandPanel(QWidget):
     def _show(self, stand: Stand | None) -> None:
         self.table.setVisible(stand is not None)
         self.chart.show_stand(stand)
-        self.notes.setText(" ".join(area_sentences(stand)) if stand else "The stand's figures come with the first run.")
-        if stand:
+        self.notes.setText("The stand's figures come with the first run.")
+        if stand and (project := self._session.project):
+            self.notes.setText("\n".join([" ".join(area_sentences(stand)), *map(without_flags, all_notes(project))]))
             headings, lines = stand_lines(stand)
             rows = [[f"{line.label}, {line.unit}".rstrip(", "), *line.values] for line in lines]
+            if any(line.caveat for line in lines):
+                headings, rows = [*headings, ""], [[*row, line.caveat] for row, line in zip(rows, lines, strict=True)]
             self.table.fill(["", *headings], rows)
 
 

@@ -6,12 +6,12 @@ from math import isfinite
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QLabel, QProgressBar, QStatusBar
 
-from tlsviewer.analysis.stand import Stand, stand_of
+from tlsviewer.analysis.stand import Figures, Stand, stand_of
 from tlsviewer.ui.actions.menus import button
 from tlsviewer.ui.panels.labels import Line
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.session import Session
-from tlsviewer.ui.wording import count, figure
+from tlsviewer.ui.wording import count, figure, waiting
 
 SAYING_MS = 12_000
 COUNTED_BELOW = 100_000  # progress in points or bytes is shown as a share instead
@@ -81,10 +81,18 @@ class StatusBar(QStatusBar):
                 parts += [
                     figure(total.stems, 0, "/ha"),
                     figure(total.basal_area, 1, "m²/ha"),
-                    figure(total.volume, 0, "m³/ha"),
+                    figure(total.volume, 0, "m³/ha") + _caveat(total),
                 ]
-            parts.append(f"{stems.reviewed.sum():,} reviewed, {stems.to_review.sum():,} to review")
+            to_review = waiting(int(stems.to_review.sum()), len(session.leads))
+            parts.append(f"{stems.reviewed.sum():,} reviewed, {to_review} to review")
         elif session.store:
             parts.append(count(session.store.count, "point"))
         self.totals.setText("  ·  ".join(filter(None, [*parts, session.frame.crs_name[:24]])))
         self.totals.setToolTip("\n".join(stand.notes) if stand else "")
+
+
+def _caveat(total: Figures) -> str:
+    """The short form; the tooltip has the sentence."""
+    if total.without_volume.trees:
+        return f" (lacks {total.without_volume.words})"
+    return f" ({total.estimated.trees:,} estimated)" if total.estimated.trees else ""

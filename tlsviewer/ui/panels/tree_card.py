@@ -5,7 +5,16 @@ from html import escape
 from math import isfinite
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QComboBox, QGridLayout, QHBoxLayout, QLineEdit, QSplitter, QVBoxLayout, QWidget
+from PySide6.QtWidgets import (
+    QComboBox,
+    QGridLayout,
+    QHBoxLayout,
+    QLineEdit,
+    QSplitter,
+    QStackedLayout,
+    QVBoxLayout,
+    QWidget,
+)
 
 from tlsviewer.analysis.tree_figures import CARD, TIP, Context, shown_in
 from tlsviewer.export.wording import figure_text
@@ -14,6 +23,7 @@ from tlsviewer.project.project import Project
 from tlsviewer.ui.actions import trees
 from tlsviewer.ui.actions.menus import button
 from tlsviewer.ui.panels.labels import Line
+from tlsviewer.ui.panels.lead_card import LeadCard
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.slice_view import SliceView
@@ -56,7 +66,10 @@ class TreeCard(QWidget):
         for name in ("slice colouring", "thickness"):
             tools.addWidget(button(session, name))
         charts = _split(Qt.Orientation.Vertical, {self.slice: 320, self.taper: 190})
-        layout = having(QVBoxLayout(self), spacing=1)
+        self.lead, self._pages, page = LeadCard(session), QStackedLayout(self), QWidget()
+        self._pages.addWidget(page)
+        self._pages.addWidget(self.lead)
+        layout = having(QVBoxLayout(page), spacing=1)
         layout.setContentsMargins(2, 2, 4, 4)
         layout.addLayout(heading)
         for line in (self.figures, *self.remarks):
@@ -73,19 +86,25 @@ class TreeCard(QWidget):
     def _refresh(self) -> None:
         tree, numbers = self._session.tree, self._session.selection.numbers
         context = self._session.context
+        self._pages.setCurrentIndex(bool(self._session.selection.lead))
         # A figure such as the biomass changes with the plot's description, while the tree stays the same.
         figures, tip = (_figures(tree, context), _tip(tree, context)) if tree else ("", "")
         if self._shown == (tree, numbers, figures, tip):
             return
         self._shown = tree, numbers, figures, tip
         state = ["accepted"] * bool(tree and tree.reviewed) + ["edited"] * bool(tree and tree.edited)
+        state += ["height estimated"] * bool(tree and tree.height_estimate)
         state = [f"and {len(numbers) - 1} more"] if len(numbers) > 1 else state
         self.title.setText(" · ".join([f"Tree {tree.number}", *state]) if tree else "No tree chosen")
         self.figures.setText(figures)
         self.figures.setToolTip(tip)
         doubts = [f"⚠ {doubt.text}" for doubt in tree.doubts] if tree else []
         before = tree and tree.automatic and _figures(tree.automatic, context)
-        first = [f"was {before}"] if before and before != self.figures.text() else []
+        first = (
+            [f"{'was' if tree and tree.edited else 'scanned'} {before}"]
+            if before and before != self.figures.text()
+            else []
+        )
         room = REMARK_LINES - len(first)
         lines = [*first, *doubts[: room - 1], "  ".join(doubts[room - 1 :]), ""]
         for line, words in zip(self.remarks, lines, strict=False):

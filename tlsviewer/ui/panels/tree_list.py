@@ -43,7 +43,7 @@ _TEXT, _ICON, _COLOUR, _TIP, _ALIGNMENT = (
 def _remarks(tree: Tree) -> str:
     doubt = tree.doubts[0].kind if to_review(tree) else ""
     parts = doubt, tree.species, tree.status if tree.status != "live" else "", tree.tag, "edited" if tree.edited else ""
-    return ", ".join(filter(None, parts))
+    return ", ".join(filter(None, (*parts, "height estimated" if tree.height_estimate else "")))
 
 
 class Column(NamedTuple):
@@ -74,6 +74,7 @@ FILTERS: dict[str, Callable[[Stems], np.ndarray]] = {
     "Accepted": lambda stems: stems.reviewed,
     "Edited": lambda stems: stems.edited,
 }
+WITH_LEADS = ("All", "To review", "Not accepted")  # under these filters the keys also stop at the open leads
 
 
 class TreeTable(QAbstractTableModel):
@@ -198,7 +199,7 @@ class TreeList(QWidget):
         session, words = self._session, self.search.text().strip()
         if words.isdecimal() and int(words) in session.order:
             session.choose(int(words))
-        elif session.order and session.place_in_order is None:
+        elif session.order and session.place_in_order is None and session.selection.lead not in session.stops:
             session.choose(session.order[0])
 
     def _list(self) -> None:
@@ -213,6 +214,7 @@ class TreeList(QWidget):
         if self.model.sorted_by:
             value, context = self.model.columns[self.model.sorted_by].value, session.context
             order.sort(key=lambda number: _sortable(value(trees[number], context)), reverse=self.model.descending)
+        session.lists_leads = not words and list(FILTERS)[self.filter.currentIndex()] in WITH_LEADS
         session.list_in(order)
         self._following = True
         self.model.refresh(session.order)

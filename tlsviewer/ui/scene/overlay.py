@@ -11,7 +11,7 @@ from tlsviewer.model.slices import Status, centres
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.colouring import ring_colour, tree_colour
 from tlsviewer.ui.scene.camera import Camera
-from tlsviewer.ui.selection import to_review
+from tlsviewer.ui.selection import Spot, to_review
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.rims import rim_xyz
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 SCREEN_DEPTH = 5.0  # metres; a stem's foot that is hidden by points this far in front of it gets no number
 FROM_ABOVE_DEG = 55  # from steeper than this every foot is hidden, and the numbers stand on the crowns
 MOST_NUMBERS = 70
+SPOT_PIXELS = 22  # the radius of the ring round a place to look at
 NUMBER_CELL = (38, 22)  # pixels; at most one number stands in each
 CORNERS = np.array(list(product((0, 1), repeat=3)))
 EDGES = [(a, b) for a in range(8) for b in range(a) if np.abs(CORNERS[a] - CORNERS[b]).sum() == 1]
@@ -91,6 +92,14 @@ def draw_chosen(painter: QPainter, session: Session, camera: Camera) -> None:
     drawing.line(painter, np.array([start, start + (16, 0)]), drawing.pen(colours.text, 1.5))
     words = f"{tree.number} · {slice_['z'] - tree.z:.1f} m"
     drawing.tag(painter, start[0] + 16, start[1], words, colours.canvas, colours.text, 0)
+
+
+def draw_spot(painter: QPainter, spot: Spot, camera: Camera) -> None:
+    colours, pixel = theme.current(), camera.project(np.array(spot.xyz))
+    if (np.abs(pixel) < 1e4).all():
+        drawing.disc(painter, pixel, SPOT_PIXELS, None, drawing.pen(colours.canvas, 5))
+        drawing.disc(painter, pixel, SPOT_PIXELS, None, drawing.pen(colours.edited, 2.5))
+        drawing.tag(painter, pixel[0] + SPOT_PIXELS + 6, pixel[1], spot.words, colours.canvas, colours.edited, 0)
 
 
 def draw_clip_box(painter: QPainter, box: np.ndarray, camera: Camera) -> None:

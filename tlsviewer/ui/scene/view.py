@@ -42,6 +42,7 @@ PICK_PIXELS = 6
 STEM_REACH = 0.25  # metres outside the bark, within which a click means the stem
 FOREST_OPACITY = 0.85  # behind a chosen tree
 CLEARING = 1.5  # metres in front of a framed tree, beyond which the forest is cut away so that it can be seen
+SPOT_REACH = np.array([1.2, 1.2, 2.5])  # metres round a place to look at, which are framed
 LEAST_CLIP_BOX = 0.05  # metres between opposite faces of the clip box
 NO_OPENGL = "The 3D view needs OpenGL 3.2, which this display does not offer. Every other view works without it."
 
@@ -55,8 +56,9 @@ class SceneView(MouseView):
         self.contents = Contents(session, self.refiner)
         self._bounds: np.ndarray | None = None
         self._sample = np.empty((0, 3))  # of the cloud within those bounds
-        self._framed = "plot"  # or "tree" or "slice"; empty once the user has moved the camera
+        self._framed = "plot"  # or "tree", "slice" or "spot"; empty once the user has moved the camera
         self._seen: int | None = None  # the tree that the camera last looked for
+        self._spotted = False  # the session has a spot that is not framed yet
         self._settle = QTimer(self, singleShot=True, interval=SETTLE_MS)
         self._settle.timeout.connect(self._keep_in_sight)
         self._state = "unasked"  # of VTK: then "loading", and "ready" or "missing"
@@ -75,6 +77,7 @@ class SceneView(MouseView):
         session.display_changed.connect(self._redisplay)
         session.selection.changed.connect(self._follow)
         session.selection.changed.connect(self._settle.start)
+        session.spotted.connect(self._follow_spot)
         session.aimed.connect(self.aim)
         session.closing.connect(self._close)
 
@@ -226,6 +229,8 @@ class SceneView(MouseView):
             if session.display.tape is not None:
                 overlay.draw_tape(painter, session.display.tape, self.camera)
             overlay.draw_chosen(painter, session, self.camera)
+            if session.spot:
+                overlay.draw_spot(painter, session.spot, self.camera)
             self._marker = overlay.chosen_area(session, self.camera)
             self.sketch.draw(painter)
 
@@ -348,16 +353,26 @@ class SceneView(MouseView):
         else:
             self.update()
 
+    def _follow_spot(self) -> None:
+        self._spotted = True
+        self._settle.start()
+        self.update()
+
     def _keep_in_sight(self) -> None:
         """Frame the new tree or slice if the last one was framed. Otherwise pan only if it is out of sight."""
         session, one = self.session, self.session.slice
+        if self._spotted and session.spot:
+            corners = overlay.box_corners(session.spot.xyz + np.outer((-1, 1), SPOT_REACH))
+            self._move(replace(self.camera.framing(corners, 1.1), clearing=SPOT_REACH))
+            self._framed, self._seen, self._spotted = "spot", session.selection.number, False
+            return
         if one is None or session.display.clip_box is not None or self._framed == "plot":
             return
         is_another, self._seen = self._seen != session.selection.number, session.selection.number
         pixel = self.camera.project(centres(one))
         if self._framed == "slice":
             self.aim("slice")
-        elif is_another and (self._framed == "tree" or session.display.isolated):
+        elif is_another and (self._framed in ("tree", "spot") or session.display.isolated):
             self.aim("tree")
         elif not ((pixel > 0) & (pixel < (self.width(), self.height()))).all():
             self._move(replace(self.camera, pivot=centres(one), clearing=None))

@@ -17,7 +17,6 @@ from tlsviewer.ui.views.stem_map import PICK_PIXELS, Layer, StemMap
 
 MOST_POINTS = 150_000  # of each kind
 WIDEST = 64.0  # metres of the band that are read at a time; the rest of a stand is seen by panning
-OWNED_MARGIN = 0.1  # metres outside a stem within which a likely place is that stem's
 NEAR_PIXELS = 4
 
 
@@ -48,12 +47,9 @@ class MissedStems(StemMap):
         session.opened.connect(lambda: self._take(Band()))
 
     def leads(self) -> np.ndarray:
-        """(n, 4): x, y, z and diameter of the likely stems where no tree stands yet."""
-        inventory, stems = self.session.inventory, self.session.stems
-        leads = inventory.leads if inventory else np.empty((0, 4))
-        leads = leads[self.visible_box().holds(leads)]
-        reach = np.nan_to_num(stems.dbh) / 2 + OWNED_MARGIN
-        return leads[np.array([not np.any(np.hypot(*(stems.xy - lead[:2]).T) < reach) for lead in leads], bool)]
+        """(n, 4): x, y, z and diameter of the open leads in sight."""
+        leads = np.reshape(self.session.leads, (-1, 4))
+        return leads[self.visible_box().holds(leads)]
 
     def draw(self, painter: QPainter) -> None:
         super().draw(painter)

@@ -9,7 +9,7 @@ from PySide6.QtGui import QPainter, QPen
 
 from tlsviewer.algorithms.fitting.circle import RIM_SECTORS
 from tlsviewer.model.frame import Box
-from tlsviewer.model.slices import Reason, Status, centres, plane_axes, rim_share
+from tlsviewer.model.slices import TYPED, Reason, Status, centres, plane_axes, rim_share
 from tlsviewer.project.edits.slices import nearest_slice
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.actions.slices import set_circle
@@ -212,6 +212,8 @@ class SliceView(Canvas):
         title = f"{size} at {slice_['z'] - tree.stem.base:.2f} m"
         if (automatic := self._automatic(slice_)) is not None:
             title += f" (was {100 * automatic['diameter']:.1f})"
+        if tree.uncorrected_dbh > 0 and slice_["status"] != Status.FAILED:
+            title += " · typed" if slice_["fitter"] == TYPED else " · uncorrected"
         if thickness := self.session.display.thickness:
             title += f" · {length(thickness)} thick"
         if len(rows := self.session.slice_rows) > 1:

@@ -84,6 +84,8 @@ class StemMap(Canvas):
             if stems.numbers[row] == selection.number:
                 x, y = pixel + (radius + 7, 0)
                 drawing.tag(painter, x, y, str(selection.number), colours.canvas, colours.text, 0)
+        if selection.lead:
+            drawing.disc(painter, self.to_pixels(np.array(selection.lead)), 7, None, drawing.pen(colours.edited, 2))
 
     def clicked(self, pixel: np.ndarray, extend: bool) -> None:
         if any(
@@ -136,6 +138,7 @@ class StemMap(Canvas):
 
     def _follow(self) -> None:
         xy = self.session.stems.xy[self.session.stems.numbers == self.session.selection.number]
+        xy = np.array([lead[:2]]) if (lead := self.session.selection.lead) else xy
         if len(xy) and not self._fitted and not self.visible_box().holds(xy[0]):
             self.look_at(xy[0])
         self.update()

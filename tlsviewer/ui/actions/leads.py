@@ -1,0 +1,21 @@
+"""Settling the chosen lead."""
+
+from tlsviewer.ui.actions import navigation
+from tlsviewer.ui.selection import to_review
+from tlsviewer.ui.session import Session
+
+
+def add_tree(session: Session) -> None:
+    """The new tree is chosen, and stands just before the other leads, so that accepting it goes on to them."""
+    if lead := session.selection.lead:
+        session.edit(lambda project: session.choose(project.add_at_lead(lead).number))
+
+
+def dismiss(session: Session) -> None:
+    if lead := session.selection.lead:
+        following = navigation.stops_after(session)
+        if session.edit(lambda project: project.dismiss_lead(lead)):
+            if following:
+                session.go_to(following[0])
+            if not session.leads and not any(map(to_review, session.trees.values())):
+                session.say("That was the last to review. Go on through the rest, or export with Ctrl+E.")
