@@ -102,13 +102,14 @@ def test_a_methods_own_figures_become_further_columns(project):
     assert columns["x"][0] > 1000
 
 
-def test_the_last_column_says_where_each_dbh_comes_from(project):
+def test_a_column_after_the_methods_own_says_where_each_dbh_comes_from(project):
     results = Results(project, ExportOptions())
     tree = results.trees[0]
     own_fit = replace(tree, stem=replace(tree.stem, dbh=0.3, extras={"dbh_rule": "c"}), dbh=0.3)
     results.trees = [tree, own_fit, replace(tree, dbh=np.nan)]
-    name, values = trees_table(results).columns.popitem()
-    assert (name, values.tolist()) == ("dbh_from", ["curve", "method", ""])
+    columns = trees_table(results).columns
+    assert list(columns).index("dbh_from") == list(columns).index("dbh_rule") + 1
+    assert columns["dbh_from"].tolist() == ["curve", "method", ""]
 
 
 def test_text_never_becomes_a_formula(project, out, read):

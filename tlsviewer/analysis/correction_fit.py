@@ -1,6 +1,6 @@
 """Fitting a diameter correction to pairs of scanned and taped DBHs, and cross-validating it.
 
-The fit starts from the median, or from Siegel's (1982) repeated medians for a line, and is refined with Tukey's
+The fit starts from the median, or from Siegel's repeated medians for a line, and is refined with Tukey's
 biweight. So a wrong link or a mistyped DBH gets no weight.
 """
 

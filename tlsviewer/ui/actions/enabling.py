@@ -54,3 +54,4 @@ def an_undo(session: Session) -> str:
 editable_result = all_of(result, writable)
 editable_lead = all_of(lead, writable)
 editable_tree = all_of(tree, writable)
+editable_tree_or_lead = all_of(lambda session: lead(session) and tree(session), writable)

@@ -1,6 +1,7 @@
 """Settling the chosen lead."""
 
-from tlsviewer.ui.actions import navigation
+from tlsviewer.project.project import Project
+from tlsviewer.ui.actions import navigation, trees
 from tlsviewer.ui.selection import to_review
 from tlsviewer.ui.session import Session
 
@@ -9,6 +10,13 @@ def add_tree(session: Session) -> None:
     """The new tree is chosen, and stands just before the other leads, so that accepting it goes on to them."""
     if lead := session.selection.lead:
         session.edit(lambda project: session.choose(project.add_at_lead(lead).number))
+
+
+def delete_or_dismiss(session: Session) -> None:
+    if session.selection.lead:
+        dismiss(session)
+    else:
+        trees.on_trees(session, Project.delete_trees)
 
 
 def dismiss(session: Session) -> None:
