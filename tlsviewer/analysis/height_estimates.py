@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tlsviewer.algorithms.crowns.allometry import curve_height, fit_height_curve
+from tlsviewer.model.inventory import Calibration
 from tlsviewer.model.tree import Tree
 
 LEAST_HEIGHTS = 6  # for a curve
@@ -32,12 +33,12 @@ class HeightEstimates:
     source: str  # "the scans", or the field list's name
     from_field: tuple[tuple[float, float, float], ...] = ()  # x, y and height of trees that the crew measured
 
-    def height_of(self, tree: Tree, ceiling: float) -> tuple[float, str]:
-        """The height, and where it is from: "field" or "curve". `ceiling` is where the cloud is cut off, or NaN."""
+    def height_of(self, tree: Tree, cloud: Calibration) -> tuple[float, str]:
+        """The height, and where it is from: "field" or "curve"."""
         for x, y, height in self.from_field:
             if hypot(tree.x - x, tree.y - y) < SAME_PLACE:
                 return height, "field"
-        return max(float(curve_height(self.curve, tree.scanned_dbh)), least_height(tree, ceiling)), "curve"
+        return max(float(curve_height(self.curve, tree.scanned_dbh)), least_height(tree, cloud)), "curve"
 
     @property
     def sentence(self) -> str:
@@ -58,12 +59,14 @@ def lacks_height(tree: Tree) -> bool:
     return (isnan(tree.height) or bool(tree.height_estimate)) and tree.dbh > 0 and tree.status != "broken"
 
 
-def least_height(tree: Tree, ceiling: float) -> float:
-    return float(np.fmax(tree.stem.slices["z"][-1] - tree.z + LEAST_TOP, ceiling))
+def least_height(tree: Tree, cloud: Calibration) -> float:
+    """What the scans show of a tree that has no height: its stem, and that it reaches the cut, if there is one."""
+    cut = np.fmin.reduce([cloud.ceiling, cloud.cut_height, cloud.cut_z - tree.z])
+    return float(np.fmax(tree.stem.slices["z"][-1] - tree.z + LEAST_TOP, cut))
 
 
 def fit_estimates(
-    known: Sequence[Tree], heights: Sequence[float], lacking: Sequence[Tree], ceiling: float, source: str
+    known: Sequence[Tree], heights: Sequence[float], lacking: Sequence[Tree], cloud: Calibration, source: str
 ) -> HeightEstimates | str:
     """The curve through the `heights` of the `known` trees, or the reason why it cannot serve the `lacking` ones."""
     dbh = np.array([tree.scanned_dbh for tree in known])
@@ -71,18 +74,18 @@ def fit_estimates(
     if len(known) < LEAST_HEIGHTS or isnan(scatter):
         return f"a curve takes {LEAST_HEIGHTS} heights of grown trees, and there are {len(known)} in {source}"
     wanted = np.array([tree.scanned_dbh for tree in lacking])
-    seen = np.array([least_height(tree, ceiling) for tree in lacking])
+    seen = np.array([least_height(tree, cloud) for tree in lacking])
     is_doubtful = (wanted > REACH * dbh.max()) | (seen > curve_height(curve, wanted) * (1 + scatter))
     if np.sum(wanted[is_doubtful] ** 2) > MOST_DOUBTFUL * np.sum(wanted**2):
         return f"only the thin or short trees have a height in {source}"
     return HeightEstimates(curve, scatter, len(known), source)
 
 
-def estimates_from_scans(trees: Sequence[Tree], ceiling: float) -> HeightEstimates | str:
+def estimates_from_scans(trees: Sequence[Tree], cloud: Calibration) -> HeightEstimates | str:
     lacking = [tree for tree in trees if lacks_height(tree)]
     whole = [tree for tree in trees if tree.status == "live" and not tree.crown.top_hidden and tree.dbh > 0]
     known = [tree for tree in whole if tree.height > 0 and not tree.height_estimate]
     lacked, had = (sum(tree.dbh**2 for tree in group) for group in (lacking, known))
-    if not isnan(ceiling) and lacked > MOST_CUT * (lacked + had):
-        return f"the cloud is cut off at {ceiling:.1f} m, so only the short trees have a height in the scans"
-    return fit_estimates(known, [tree.height for tree in known], lacking, ceiling, "the scans")
+    if not isnan(cloud.ceiling) and lacked > MOST_CUT * (lacked + had):
+        return "the cloud is cut off, so only the short trees have a height in the scans"
+    return fit_estimates(known, [tree.height for tree in known], lacking, cloud, "the scans")

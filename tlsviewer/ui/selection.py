@@ -10,7 +10,7 @@ from tlsviewer.analysis.leads import Lead
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.slices import centres, plane_axes
 from tlsviewer.model.stem_geometry import breast_height_of
-from tlsviewer.model.tree import Tree
+from tlsviewer.model.tree import Doubt, Tree
 from tlsviewer.project.edits.slices import nearest_slice
 
 
@@ -73,6 +73,15 @@ def opening_height(tree: Tree) -> float:
     if to_review(tree) and np.isfinite(tree.doubts[0].height):
         return float(tree.doubts[0].height)
     return float(slice_heights(tree)[breast_slice(tree)])
+
+
+def spot_of(doubt: Doubt) -> Spot | None:
+    return Spot(doubt.place, doubt.kind.capitalize()) if doubt.place else None
+
+
+def opening_spot(tree: Tree) -> Spot | None:
+    """Where the main doubt of a tree that is still to review points, if it names a place."""
+    return spot_of(tree.doubts[0]) if to_review(tree) else None
 
 
 def to_review(tree: Tree) -> bool:

@@ -25,7 +25,16 @@ from tlsviewer.ui import fetching, preferences, theme
 from tlsviewer.ui.display import Display
 from tlsviewer.ui.gesture import Gesture
 from tlsviewer.ui.jobs import Jobs
-from tlsviewer.ui.selection import Lasso, Selection, Spot, opening_height, slice_heights, to_review
+from tlsviewer.ui.selection import (
+    Lasso,
+    Selection,
+    Spot,
+    opening_height,
+    opening_spot,
+    slice_heights,
+    spot_of,
+    to_review,
+)
 from tlsviewer.ui.tree_columns import Stems
 
 if TYPE_CHECKING:
@@ -312,12 +321,15 @@ class Session(QObject):
         selection = self.selection
         if update.inventory:
             self.go_to(next(filter(self.is_to_review, self.stops), next(iter(self.order), None)))
+            self._find_spot()
         elif self.tree:
             selection.set(
                 selection.number, selection.height, selection.numbers & self.trees.keys(), selection.other_end
             )
         elif selection.number is not None or selection.lead not in (None, *self.leads):
             self.choose(self.order[place % len(self.order)] if self.order else None)
+        if self.spot and self.tree and self.spot not in map(spot_of, self.tree.doubts):
+            self.look_at(None)  # An edit has answered that doubt.
         if update.inventory or update.scans or selection.number in update.trees:
             self._stem_timer.start()
 
@@ -356,13 +368,17 @@ class Session(QObject):
 
     def _selected(self) -> None:
         self.lassos = ()
-        if (chosen := self.selection.lead or self.selection.number) != self._chosen:
-            self._chosen = chosen
-            self.look_at(Spot(chosen[:3], "Possible stem") if isinstance(chosen, Lead) else None)
+        if (self.selection.lead or self.selection.number) != self._chosen:
+            self._find_spot()
         if self.selection.number != self._stem_number:
             self._stem_number, self.stem_points = self.selection.number, Points()
             self.jobs.forget("stem points")
             self._stem_timer.start()
+
+    def _find_spot(self) -> None:
+        lead, tree = self.selection.lead, self.tree
+        self._chosen = lead or self.selection.number
+        self.look_at(Spot(lead[:3], "Possible stem") if lead else opening_spot(tree) if tree else None)
 
     def _fetch_stem_points(self) -> None:
         def take(points: Points) -> None:

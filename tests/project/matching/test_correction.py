@@ -114,7 +114,7 @@ def test_in_a_cut_cloud_only_the_crews_heights_will_do(taped):
     assert figures(taped, "height") == pytest.approx(heights, abs=0.6)
     assert field.project_comparison(taped).total.height.pairs == np.sum(heights <= 10.5)
     taped.undo(), field.remove_field_list(taped)
-    with pytest.raises(InputError, match="cut off at 10.5 m"):
+    with pytest.raises(InputError, match="cloud is cut off"):
         estimate_heights(taped)
     without_tops(taped, range(4, TREES + 1))
     with pytest.raises(InputError, match="a curve takes 6 heights"):

@@ -14,10 +14,10 @@ from tlsviewer.ui.actions.matching import compare
 def test_the_review_comes_to_each_lead_after_the_doubted_trees(analyst):
     session, project = analyst.session, analyst.project
     missed = with_leads(project)
-    *sound, last = project.inventory.trees
-    doubted = replace(last, doubts=(Doubt("odd", "It is odd", 1.3, 1.0),))
+    *sound, last = (replace(tree, doubts=()) for tree in project.inventory.trees)
+    doubted = replace(last, doubts=(Doubt("odd", "It is odd", 8.0, 1.0, (last.x + 1, last.y, last.z + 8)),))
     with_result(project, trees=(*sound, doubted))
-    analyst.wait()
+    assert analyst.scene().camera.pivot == pytest.approx(doubted.doubts[0].place, abs=0.5)
     assert "1 and 2 possible stems to review" in analyst.window.statusBar().totals.text()
     thick, thin = session.leads
     analyst.press("Space")

@@ -40,7 +40,7 @@ def _with_height(tree: Tree, estimates: HeightEstimates, inventory: Inventory) -
     """The taper is drawn up to the estimated top. The DBH, the crown and the doubts stay those of the scans."""
     from tlsviewer.pipeline.figures import measure
 
-    height, source = estimates.height_of(tree, inventory.calibration.ceiling)
+    height, source = estimates.height_of(tree, inventory.calibration)
     topped = replace(tree, crown=replace(tree.crown, top=tree.z + height))
     topped = measure(topped, inventory.settings, inventory.calibration)
     return replace(tree, height=height, taper=topped.taper, volume=topped.volume, height_estimate=source)

@@ -14,18 +14,18 @@ def estimate_heights(project: Project) -> int:
     """One edit. The scans' own heights give the curve if they can, and else the crew's. Returns how many it fills."""
     if project.inventory is None:
         raise InputError(f"{project.path} has no trees yet: run it first.")
-    trees, ceiling = list(project.trees.values()), project.inventory.calibration.ceiling
+    trees, cloud = list(project.trees.values()), project.inventory.calibration
     lacking = [tree for tree in trees if lacks_height(tree)]
     if not lacking:
         return 0
     name, crews = _field_heights(project)
-    estimates = estimates_from_scans(trees, ceiling)
+    estimates = estimates_from_scans(trees, cloud)
     if isinstance(estimates, str):
         cause = f"{estimates}; link a field list that has heights"
         if crews:
             known = [tree for tree in crews if tree.status == "live"]
             unlisted = [tree for tree in lacking if tree not in crews]
-            from_field = fit_estimates(known, [crews[tree] for tree in known], unlisted, ceiling, name)
+            from_field = fit_estimates(known, [crews[tree] for tree in known], unlisted, cloud, name)
             cause, estimates = f"{estimates}, and {from_field}", from_field
         if isinstance(estimates, str):
             raise InputError(f"The missing heights of {project.path} cannot be estimated: {cause}.")

@@ -18,13 +18,14 @@ from PySide6.QtWidgets import (
 
 from tlsviewer.analysis.tree_figures import CARD, TIP, Context, shown_in
 from tlsviewer.export.wording import figure_text
-from tlsviewer.model.tree import TREE_STATUSES, Tree
+from tlsviewer.model.tree import TREE_STATUSES, Doubt, Tree
 from tlsviewer.project.project import Project
 from tlsviewer.ui.actions import trees
 from tlsviewer.ui.actions.menus import button
 from tlsviewer.ui.panels.labels import Line
 from tlsviewer.ui.panels.lead_card import LeadCard
 from tlsviewer.ui.properties import having
+from tlsviewer.ui.selection import spot_of
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.slice_view import SliceView
 from tlsviewer.ui.views.stem_profile import SideView, TaperView
@@ -48,6 +49,7 @@ class TreeCard(QWidget):
         super().__init__()
         self._session = session
         self._shown: tuple[Tree | None, frozenset[int], str, str] | None = None
+        self._doubt: Doubt | None = None  # the one that was last clicked
         self.title, self.figures = Line("heading"), Line()
         font = self.title.font()
         font.setPointSizeF(font.pointSizeF() * 1.25)
@@ -119,10 +121,16 @@ class TreeCard(QWidget):
         self.description.refresh()
 
     def _go_to_doubt(self, index: int) -> None:
-        tree = self._session.tree
-        for doubt in tree.doubts if tree else ():
-            if self.remarks[index].text().startswith(f"⚠ {doubt.text}") and isfinite(doubt.height):
-                self._session.choose_height(doubt.height)
+        """Where a line holds several doubts, each click goes to the next of them."""
+        session, line = self._session, self.remarks[index].text()
+        doubts = [doubt for doubt in (session.tree.doubts if session.tree else ()) if f"⚠ {doubt.text}" in line]
+        if doubts:
+            self._doubt = doubt = doubts[(doubts.index(self._doubt) + 1) % len(doubts) if self._doubt in doubts else 0]
+            if isfinite(doubt.height):
+                session.choose_height(doubt.height)
+            if doubt.place:
+                session.called.emit("3D")
+            session.look_at(spot_of(doubt))
 
 
 class Description(QWidget):
