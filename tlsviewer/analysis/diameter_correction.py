@@ -91,6 +91,7 @@ def corrected_tree(tree: Tree, correction: DiameterCorrection) -> Tree:
         dbh=dbh,
         dbh_sd=sd if dbh_share else tree.dbh_sd,
         uncorrected_dbh=tree.dbh,
+        uncorrected_dbh_sd=tree.dbh_sd,
         volume=taper.volume() if np.isfinite(tree.volume) else tree.volume,
     )
 

@@ -100,6 +100,7 @@ class Tree:
     edited: bool = False
     automatic: "Tree | None" = None  # the tree as the run left it, once it is edited, corrected or given a height
     uncorrected_dbh: float = nan  # under a diameter correction, the DBH without it
+    uncorrected_dbh_sd: float = nan
     height_estimate: str = ""  # "curve" or "field" where the height, and so the volume, is not from the scans
 
     @property

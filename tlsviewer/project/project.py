@@ -171,11 +171,6 @@ class Project:
         return self._edits.outcome.adjustments
 
     @property
-    def unadjusted_trees(self) -> Mapping[int, Tree]:
-        """With the edits, but without the `adjustments`."""
-        return self._edits.outcome.measured
-
-    @property
     def deleted(self) -> dict[int, Tree]:
         """The run's trees that the analyst has deleted or merged away. `revert_trees` brings them back."""
         return self._state.deleted
@@ -302,10 +297,7 @@ class Project:
     def add_tree(
         self, x: float, y: float, z: float | None = None, diameter: float | None = None, *, typed: bool = False
     ) -> Tree:
-        """Trace the stem at a point on it, or at a place on the map. With a diameter, (x, y) is its centre.
-
-        `typed` is as in `set_circle`.
-        """
+        """Trace the stem at a point on it, or at a place on the map. With a diameter, (x, y) is its centre."""
         return self._add(lambda: tree_edits.add_tree(self._state, x, y, z, diameter, typed))
 
     def add_at_lead(self, lead: Lead) -> Tree:

@@ -44,7 +44,6 @@ class Outcome:
     undone: tuple[Edit, ...] = ()  # the next to redo first
     orphans: tuple[Edit, ...] = ()
     adjustments: Adjustments = Adjustments()
-    measured: Mapping[int, Tree] = field(default_factory=dict)  # the trees without the adjustments
 
     @property
     def has_placed_edits(self) -> bool:
@@ -185,7 +184,6 @@ class Replay:
             undone,
             tuple(edit for edit, step in zip(history, self._steps, strict=True) if step.is_orphan),
             adjustments,
-            dict(self._measured),
         )
         moved = recounted or bool(_keys(journal, "moves"))
         return Update(frozenset(changed), moved, bool(_keys(journal, "ground")), frozenset(keys))

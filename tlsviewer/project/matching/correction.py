@@ -30,11 +30,13 @@ def fit_to_links(project: Project, listed: FieldFit | None = None) -> LinkedFit:
         raise InputError(
             f"The match with {field.name} is not to be trusted ({comparison.doubt}), so it corrects nothing."
         )
-    scanned = project.unadjusted_trees
-    pairs = [(scanned[int(comparison.trees.tags[tree])], field.dbh[row]) for tree, row in comparison.links.tolist()]
+    pairs = [
+        (project.tree(int(comparison.trees.tags[tree])), field.dbh[row]) for tree, row in comparison.links.tolist()
+    ]
     pairs = [(tree, taped) for tree, taped in pairs if tree.dbh > 0 and taped > 0]
     used = [(tree, taped) for tree, taped in pairs if scanned_share(tree, np.array([tree.dbh_height]))[0] == 1]
-    dbh, taped, sd = np.array([(tree.dbh, taped, tree.dbh_sd) for tree, taped in used]).reshape(-1, 3).T
+    rows = [(t.scanned_dbh, taped, t.uncorrected_dbh_sd if t.uncorrected_dbh > 0 else t.dbh_sd) for t, taped in used]
+    dbh, taped, sd = np.reshape(rows, (-1, 3)).T
     fit = fit_correction(dbh, taped, sd, field.name)
     fit = replace(fit, correction=replace(fit.correction, plot=project.name, method=inventory.settings.method))
     return LinkedFit(fit, np.array([tree.number for tree, _ in used]), len(pairs) - len(used))

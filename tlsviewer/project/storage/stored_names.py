@@ -40,7 +40,7 @@ RECORDS = (
         Tree,
         "number stem crown label taper x y dbh_height dbh dbh_sd height volume lean_deg doubts "
         "species status tag notes reviewed edited automatic",
-        "uncorrected_dbh height_estimate",
+        "uncorrected_dbh uncorrected_dbh_sd height_estimate",
     ),
     Stored("Stem", Stem, "slices base uphill measuring_height dbh extras"),
     Stored("Crown", Crown, "top base area outline top_hidden at_edge extras", "results doubts"),
