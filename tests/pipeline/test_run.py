@@ -103,7 +103,7 @@ def free_address():
         return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
 
 
-def test_a_cluster_gives_the_same_trees_though_a_worker_is_killed(store, usual, tmp_path):
+def test_a_cluster_gives_the_same_trees_though_a_worker_is_killed_and_a_lost_scheduler_is_named(store, usual, tmp_path):
     distributed = pytest.importorskip("distributed")
     address = free_address()
     with ExitStack() as stack:
@@ -114,7 +114,7 @@ def test_a_cluster_gives_the_same_trees_though_a_worker_is_killed(store, usual, 
             stack.callback(process.kill)
             return process
 
-        start("scheduler", "--host", address)
+        scheduler = start("scheduler", "--host", address)
         options = "--host", "127.0.0.1", "--no-nanny", "--nthreads", "1", "--local-directory", str(tmp_path / "dask")
         workers = [start("worker", address, *options) for _ in range(2)]
         with distributed.Client(address, timeout=90) as client:
@@ -122,6 +122,10 @@ def test_a_cluster_gives_the_same_trees_though_a_worker_is_killed(store, usual, 
         progress = Progress(lambda stage, done, total: stage == "Finding stems" and done and workers[0].kill())
         assert_identical(run(store, SMALL_TILES, tmp_path / "work", progress, scheduler=address), usual)
         assert workers[0].poll() is not None
+
+        progress = Progress(lambda stage, done, total: stage == "Finding the ground" and scheduler.kill())
+        with pytest.raises(InputError, match=f"The scheduler at {address} went away"):
+            run(store, SMALL_TILES, tmp_path / "other work", progress, scheduler=address)
 
 
 def test_a_scheduler_that_does_not_answer_is_named(store, tmp_path, monkeypatch):

@@ -29,6 +29,7 @@ class Stem:
     measuring_height: float = nan  # above `base`, where the DBH is not taken at breast height
     dbh: float = nan  # where a method's own rule, and not the taper, gives the DBH
     extras: Mapping[str, float | str] = field(default_factory=dict)  # a method's further columns for trees.csv
+    base_doubt: str = ""  # why `base` is uncertain, if it is: a key of `review_flags.BASE_DOUBTS`
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,6 +35,12 @@ _HIDDEN_SDS = 2.5
 _ODD_MISS, _ODD_SDS = 0.1, 3
 _BLUNT, _BLUNT_BELOW, _BLUNT_TOP = 0.4, 0.5, 1  # of the DBH, so many metres under a last slice this near the top
 
+BASE_DOUBTS = {
+    "unseen": "The base is uncertain: neither the ground nor the foot of the stem is seen",
+    "step": "The base is uncertain: the ground has a step beside the stem",
+    "buried": "The base is uncertain: the stem goes on below it",
+}
+
 
 def own_doubts(tree: Tree, accepted: np.ndarray, calibration: Calibration) -> tuple[Doubt, ...]:
     found = [*_of_diameter(tree, accepted), *_of_stem(tree, accepted, calibration), *_of_height(tree, calibration)]
@@ -92,6 +98,8 @@ def _of_stem(tree: Tree, accepted: np.ndarray, calibration: Calibration) -> Iter
         length = len(accepted) * float(np.median(np.diff(slices["z"])))
         if length < min(_SHORT_STEM, _SHORT_PART * calibration.depth):
             yield Doubt("little of the stem seen", f"Only {length:.1f} m of stem seen", tree.dbh_height, 3 - length)
+    if tree.stem.base_doubt:
+        yield Doubt("uncertain base", BASE_DOUBTS[tree.stem.base_doubt], tree.dbh_height, 1.0)
     if tree.lean_deg > _STEEP_LEAN:
         yield Doubt("leans far", f"Leans {tree.lean_deg:.0f}°: it may be a limb or fallen", tree.dbh_height, 1.0)
     if tree.crown.at_edge:

@@ -20,6 +20,7 @@ from tlsviewer.model.settings import Settings
 from tlsviewer.model.settings.declaration import declarations
 from tlsviewer.model.tree import Crown, Stem, Tree
 from tlsviewer.pipeline import diagnosis, point_groups, segmented
+from tlsviewer.pipeline.base_doubts import with_base_doubts
 from tlsviewer.pipeline.calibration import survey
 from tlsviewer.pipeline.crown_stage import Labelled, label_voxels, measure_crowns
 from tlsviewer.pipeline.default import terrain, tracer
@@ -215,7 +216,7 @@ class _Run:
         if self.names.detector == "segmented":
             feet = gathered(self._each(stage, segmented.feet_in, tiling.tiles(settings.work.tile)), "feet")
             stems = self.runner.once(stage, segmented.adopt, self.site, stems, feet)
-        return stems
+        return self.runner.once(stage, with_base_doubts, self.site, stems)
 
     def _label(self, tiling: Tiling, trees: list[Stem], saplings: list[Stem]) -> Labelled:
         self._begin("labels", self.names[4:], self.site.method.crowns.reads)

@@ -44,11 +44,15 @@ _GROUND_WEIGHT = 0.2  # a point that ends with more weight is ground
 _LEAST_BLUR = 0.6  # cells
 _FADING = 0.002  # of the greatest weight: where there is less, a correction fades out
 
+_MISSED, _FEWEST_MISSED = 0.25, 16  # m, points: so many known ground points this far from the surface show a step
+
 # Without ground.
 _FOOT_REACH = 1.0  # m: a foot is the lowest point this far around
 _FEET_ALLOWANCES = (4.0, 2.0, 1.0, 1.0)  # m, for the plane through the feet,
 _FEET_QUANTILE = 0.2  # above this quantile of their heights
 _FEET_LEVELLING = 4.0  # m², as `_LEVELLING`
+
+_NO_POINTS = np.empty((0, 3))
 
 
 class Grid(NamedTuple):
@@ -103,19 +107,20 @@ def smooth_share(lowest: np.ndarray, grid: Grid) -> float:
     return best
 
 
-def settle(lowest: np.ndarray, grid: Grid) -> Surface:
-    """Find the ground among the lowest points (n, 3) of the grid's cells."""
-    lowest = lowest.astype(np.float64)
-    supported = _supported(_raster(lowest, lowest[:, 2], grid), grid.cell)[grid.nodes(lowest)]
+def settle(lowest: np.ndarray, grid: Grid, sheets: np.ndarray = _NO_POINTS, feet: np.ndarray = _NO_POINTS) -> Surface:
+    """Find the ground among the lowest points (n, 3) of the grid's cells.
+
+    `sheets` (m, 3) are points known to be ground. The surface reaches them even across a step, as of a terrace.
+    `feet` (k, 3) are the bottoms of stems. Without sheets they count even where a thin stem fills only one cell.
+    """
+    lowest, sheets = lowest.astype(np.float64), sheets.astype(np.float64)
+    heights, nodes = _raster(lowest, lowest[:, 2], grid), grid.nodes(lowest)
+    supported = _supported(heights, grid.cell)[nodes]
+    if not len(sheets):
+        supported |= (_raster(feet, feet[:, 2], grid) < heights + _SUPPORT_RISE)[nodes]
     points = lowest[supported] if supported.any() else lowest
     points = points[_above_cones(points, points[:, 2], grid, STEEPEST) < _ABOVE_STEEP]
-    has_ground = smooth_share(points, grid) * len(points) > _GROUND_SHARE * len(lowest)
-    if not has_ground:  # too sparse to look smooth, but there is some in most square metres
-        low = points[_above_cones(points, points[:, 2], grid, ROUGHEST / 3) < _ABOVE_ROUGH]
-        metres = _coarser(grid, max(round(1 / grid.cell), 1))
-        held, any_held = (np.isfinite(_raster(xyz, xyz[:, 2], metres)) for xyz in (low, lowest))
-        has_ground = bool(held.sum() > max(_SPARSE_SHARE * ndimage.maximum_filter(any_held, 3).sum(), _SPARSE_SQUARES))
-    if not has_ground:
+    if not len(sheets) and not _shows_ground(points, lowest, grid):
         return _on_feet(points, grid)
     z = _trend(points, grid)
     height = points[:, 2] - _at(z, points, grid)
@@ -124,7 +129,35 @@ def settle(lowest: np.ndarray, grid: Grid) -> Surface:
     points, height = points[kept], height[kept]
     z, weight = _refine(z, points, _above_cones(points, height, grid, ROUGHEST) < _ABOVE_ROUGH, grid)
     ground = points[weight > _GROUND_WEIGHT]
+    is_missed = np.abs(sheets[:, 2] - _at(z, sheets, grid)) > _MISSED
+    if is_missed.sum() >= _FEWEST_MISSED:
+        z, ground = _stepped(z, ground, sheets, is_missed, grid)
     return Surface(grid.terrain(z, _near(ground, grid)), ground, True)
+
+
+def _shows_ground(points: np.ndarray, lowest: np.ndarray, grid: Grid) -> bool:
+    if smooth_share(points, grid) * len(points) > _GROUND_SHARE * len(lowest):
+        return True
+    # It may be too sparse to look smooth, yet there is some in most square metres.
+    metres = _coarser(grid, max(round(1 / grid.cell), 1))
+    covered = ndimage.maximum_filter(np.isfinite(_raster(lowest, lowest[:, 2], metres)), 3).sum()
+    for height in (points[:, 2], points[:, 2] - _at(_trend(points, grid), points, grid)):
+        low = points[_above_cones(points, height, grid, ROUGHEST / 3) < _ABOVE_ROUGH]
+        if np.isfinite(_raster(low, low[:, 2], metres)).sum() > max(_SPARSE_SHARE * covered, _SPARSE_SQUARES):
+            return True
+    return False
+
+
+def _stepped(
+    z: np.ndarray, ground: np.ndarray, sheets: np.ndarray, is_missed: np.ndarray, grid: Grid
+) -> tuple[np.ndarray, np.ndarray]:
+    """The surface and its ground points, with the nearest point's level taken around the sheets that it missed."""
+    is_near = _near(sheets[is_missed], grid)
+    ground = lowest_points(np.vstack([ground, sheets]), grid.cell)
+    level = _raster(ground, ground[:, 2], grid)
+    nearest = ndimage.distance_transform_edt(np.isnan(level), return_distances=False, return_indices=True)
+    # A median evens out the ground's roughness and keeps the step.
+    return np.where(is_near, ndimage.median_filter(level[tuple(nearest)], 3), z), ground
 
 
 def _on_feet(points: np.ndarray, grid: Grid) -> Surface:

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from tlsviewer.algorithms.terrain import sheets
+from tlsviewer.algorithms.terrain.evidence import ground_from
 from tlsviewer.algorithms.terrain.lowest import Grid, Surface, lowest_points, settle, through
 from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.model.frame import Box
@@ -13,8 +15,10 @@ from tlsviewer.pipeline.stages import Site
 PATCH = 20.0  # m. Which point stands for a voxel on an edge would otherwise vary with the tile size.
 GROUND_CLASS, NOISE_CLASSES = 2, (7, 18)  # ASPRS
 _SAMPLE = 200_000  # points
-# The lowest point of a cell: of all its points, or of those that the file classes as ground.
-_LOWEST = np.dtype([("xyz", "<f4", 3), ("is_classed", "?")])
+# What a tile tells of each cell: its lowest point, the lowest of the file's ground class, and its `sheets.BOTTOM`.
+_LOWEST, _CLASSED, _BOTTOM = range(3)
+_ROW = np.dtype([*sheets.BOTTOM.descr, ("kind", "u1")])
+_BUFFER = 2.0  # m, so that a sheet on a tile's edge is seen to be wide
 
 # Tuned on simulated plots, unless a comment says otherwise.
 # When the file's ground class is used in place of the ground that was found.
@@ -39,23 +43,26 @@ _LONE_DEPTH, _LONE_END, _LONE_BREAST, _LONE_ROOM = 4, 0.2, 1.35, 0.05  # m: see 
 
 
 def lowest_in(site: Site, box: Box) -> np.ndarray:
-    """The lowest point of each cell, and the lowest of the ground class, as `_LOWEST` rows."""
-    points, cell = site.store.voxels(box, ("classification",)), site.settings.ground.cell
-    kinds = [points.xyz]
+    """A tile's `_ROW`s, leaving out noise and what lies under the ground."""
+    points, cell = site.store.voxels(box.grown(_BUFFER), ("classification",)), site.settings.ground.cell
+    xyz, classed = points.xyz, points.xyz[:0]
     if points.classification is not None and site.settings.ground.use_class:
-        is_noise = np.isin(points.classification, NOISE_CLASSES)
-        kinds = [points.xyz[~is_noise], points.xyz[points.classification == GROUND_CLASS]]
-    lowest = [lowest_points(xyz, cell) for xyz in kinds]
-    rows = np.zeros(sum(map(len, lowest)), _LOWEST)
-    rows["xyz"] = np.concatenate(lowest)
-    rows["is_classed"][len(lowest[0]) :] = True
+        classed = xyz[points.classification == GROUND_CLASS]
+        xyz = xyz.compress(~np.isin(points.classification, NOISE_CLASSES), axis=0)
+    is_above, bottoms = sheets.above_ground(xyz)
+    own, bottoms = xyz.compress(is_above & box.holds(xyz), axis=0), bottoms[box.holds(bottoms["xyz"])]
+    kinds = [lowest_points(each, cell) for each in (own, classed[box.holds(classed)])]
+    rows = np.zeros(sum(map(len, kinds)) + len(bottoms), _ROW)
+    rows["xyz"] = np.concatenate([*kinds, bottoms["xyz"]])
+    rows["kind"] = np.repeat([_LOWEST, _CLASSED, _BOTTOM], [*map(len, kinds), len(bottoms)])
+    for name in ("rise", "is_sheet"):
+        rows[name][rows["kind"] == _BOTTOM] = bottoms[name]
     return rows
 
 
 def surface(site: Site, rows: np.ndarray, grid: Grid) -> Surface:
-    lowest = lowest_points(rows["xyz"][~rows["is_classed"]], grid.cell)
-    classed = lowest_points(rows["xyz"][rows["is_classed"]], grid.cell)
-    own = settle(lowest, grid)
+    lowest, classed = (lowest_points(rows["xyz"][rows["kind"] == kind], grid.cell) for kind in (_LOWEST, _CLASSED))
+    own = ground_from(lowest, rows[rows["kind"] == _BOTTOM], grid)
     if len(classed) > max(_LEAST_CLASSED_SHARE * len(own.ground), _FEWEST_CLASSED):
         # The class is trusted if it covers the ground that was found, and little of that ground lies beneath it.
         given = settle(classed, grid)

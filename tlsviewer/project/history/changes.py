@@ -159,7 +159,7 @@ class SetBase(TreeChange):
 
     def apply(self, state: EditState) -> None:
         state.put("bases", self.tree, self.z)
-        _put_stem(state, self.tree, base=self.z)
+        _put_stem(state, self.tree, base=self.z, base_doubt="")
 
 
 @dataclass(frozen=True, eq=False)

@@ -98,4 +98,4 @@ def rebased(stem: Stem, before: Terrain, after: Terrain | None, patch: Terrain |
     rise, uphill_rise = np.subtract(stem_base_of(after, stem.slices), stem_base_of(before, stem.slices)).tolist()
     if max(abs(rise), abs(uphill_rise)) < LEAST_SHIFT:
         return stem
-    return replace(stem, base=stem.base + rise, uphill=max(stem.uphill + uphill_rise, 0.0), dbh=nan)
+    return replace(stem, base=stem.base + rise, uphill=max(stem.uphill + uphill_rise, 0.0), dbh=nan, base_doubt="")
