@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 
 from tlsviewer.algorithms.fitting.circle import RIM_SECTORS
 from tlsviewer.model.settings import Settings
-from tlsviewer.model.slices import Status, rim_sectors, rim_share
+from tlsviewer.model.slices import Reason, Status, rim_sectors, rim_share
 from tlsviewer.model.stem_geometry import axis_at, radius_at
 from tlsviewer.model.tree import Stem
 
@@ -27,10 +27,13 @@ _LOW_SLICES, _MOST_BORROWED = 25, 0.5  # a stem is a double if more of so many s
 # The smear is the stray points that a beam leaves beside a stem when it grazes the edge.
 _SMEAR, _SMEAR_SHARE, _WIDEST_SMEAR = 0.02, 0.5, 0.08  # m, share of the doubtful stem's radius, m
 _OWN_SLICES = 5  # accepted, below the place where a stem runs into another, for it to be a tree of its own
+# Chosen on real trees.
+_LONGEST_CROSSING, _BEYOND_SLICES = 3.0, 8  # a stem that comes clear within so many metres, for so many slices, goes on
+_JUMP, _LANDING = 0.9, 2.0  # m without a circle, ending within so many metres of where a stem runs into another
 
 
 def without_doubles(stems: Sequence[Stem], breast_height: float) -> list[Stem]:
-    """Of stems that coincide at breast height, keep the best. Cut a stem short where it runs into a better one.
+    """Of stems that coincide at breast height, keep the best. Cut a stem short where it merges with a better one.
 
     The result is ordered from north to south in strips, as a crew would walk it.
     """
@@ -81,8 +84,22 @@ def _clear_of(stem: Stem, better: Stem, breast_height: float) -> Stem | None:
     meets = np.flatnonzero(is_inside[:-1] & (z[:-1] > breast))
     if not len(meets):
         return stem
-    stands = np.count_nonzero(is_accepted[: meets[0]] & (slices["z"][: meets[0]] < stem.base + _LOW)) >= _OWN_SLICES
-    return replace(stem, slices=slices[: meets[0]]) if stands else None
+    if np.count_nonzero(is_accepted[: meets[0]] & (slices["z"][: meets[0]] < stem.base + _LOW)) < _OWN_SLICES:
+        return None
+    is_beyond = is_accepted & (gap > own + other)[:-1] & (slices["z"] > z[meets[-1]])
+    is_crossing = z[meets[-1]] - z[meets[0]] < _LONGEST_CROSSING and z[meets[-1]] < better.slices["z"][-1] - _LOW
+    if is_crossing and np.count_nonzero(is_beyond) >= _BEYOND_SLICES:
+        slices, shared = slices.copy(), meets[is_accepted[meets]]
+        slices["status"][shared], slices["reason"][shared] = Status.REJECTED, Reason.POINTS_INSIDE
+        return replace(stem, slices=slices)
+    return replace(stem, slices=_up_to_its_top(slices[: meets[0]], stem.base))
+
+
+def _up_to_its_top(slices: np.ndarray, base: float) -> np.ndarray:
+    """A track that ran into another stem may have jumped there from its own top. Leave out the jump."""
+    z = slices["z"][slices["status"] == Status.ACCEPTED]
+    jumps = np.flatnonzero((np.diff(z) > _JUMP) & (z[1:] > slices["z"][-1] - _LANDING) & (z[:-1] > base + _LOW))
+    return slices[slices["z"] <= z[jumps[0] if len(jumps) else -1]]
 
 
 def _borrowed(slices: np.ndarray, better: Stem) -> np.ndarray:

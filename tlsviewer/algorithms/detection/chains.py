@@ -7,6 +7,11 @@ from tlsviewer.algorithms.cells import counting_sort
 from tlsviewer.algorithms.detection.candidates import CANDIDATE, best_first
 from tlsviewer.algorithms.rows import position_at, tilt_of, xy_of, xyz_of
 
+RING = np.dtype([*CANDIDATE.descr, ("is_rough", "?")], align=True)  # see `rough_rings`
+
+# A clump of leaves often passes for one rough ring, but seldom for several above one another. Chosen on real trees.
+ROUGH_SCORE = 1.9
+
 # All tuned on simulated plots. A share is a share of the radius.
 _LINK_RISE, _LINK_SEARCH = 2.6, 1.3  # m in height and in plan between two rings that may be linked directly
 _LINK_MISS, _LINK_MISS_SHARE, _LINK_MISS_PER_RISE = 0.03, 0.35, 0.04  # m, share, m per m: between their axes
@@ -23,10 +28,13 @@ _OWN_TILT_WEIGHT = 0.1  # m²: a ring's own tilt is worth as much as a second ri
 _SCORES_PER_METRE = 2  # only the best ring of each half metre adds to the chain's score
 
 
-def link_rings(rings: np.ndarray) -> np.ndarray:
-    """One candidate for each chain of rings, best first: a clear low ring, with the chain's lean and summed score."""
+def link_rings(rings: np.ndarray, rough_score: float = ROUGH_SCORE) -> np.ndarray:
+    """One candidate for each chain of rings, best first: a clear low ring, with the chain's lean and summed score.
+
+    Rough rings count only in a chain that reaches `rough_score`.
+    """
     if not len(rings):
-        return rings
+        return np.empty(0, CANDIDATE)
     rings = rings[np.lexsort((rings["x"], rings["y"], rings["z"]))]
     pairs = _links(rings)
     order, starts = counting_sort(np.ascontiguousarray(pairs[:, 0]), np.arange(len(pairs)), len(rings))
@@ -45,7 +53,13 @@ def link_rings(rings: np.ndarray) -> np.ndarray:
                 fresh = fresh[_in_line(rings[fresh], rings[first])]
                 taken[fresh] = True
                 chain.extend(fresh)
-        candidates.append(_candidate(rings[chain]))
+        linked = rings[chain]
+        if linked["is_rough"].any() and _score(linked) < rough_score:
+            linked = linked[~linked["is_rough"]]
+        if len(linked):
+            candidates.append(_candidate(linked).item()[:-1])
+    if not candidates:
+        return np.empty(0, CANDIDATE)
     return _without_tangents(best_first(np.array(candidates, CANDIDATE)))
 
 
@@ -91,7 +105,10 @@ def _candidate(chain: np.ndarray) -> np.ndarray:
     own = _OWN_TILT_WEIGHT * weight
     leaning = (weight * rise) @ (xy_of(chain) - xy_of(best)) + own @ tilt_of(chain)
     best["tilt_x"], best["tilt_y"] = leaning / (weight @ rise**2 + own.sum())
-    level = np.round(height * _SCORES_PER_METRE)
-    best["score"] = sum(score[level == value].max() for value in np.unique(level))
-    best["noise"] = np.median(chain["noise"])
+    best["score"], best["noise"] = _score(chain), np.median(chain["noise"])
     return best
+
+
+def _score(chain: np.ndarray) -> float:
+    level = np.round(chain["z"] * _SCORES_PER_METRE)
+    return float(sum(chain["score"][level == value].max() for value in np.unique(level)))

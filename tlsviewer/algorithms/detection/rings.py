@@ -6,7 +6,8 @@ Rings are looked for in many layers, so a stem that is hidden at breast height i
 import numpy as np
 
 from tlsviewer.algorithms.cells import counting_sort
-from tlsviewer.algorithms.detection.candidates import CANDIDATE
+from tlsviewer.algorithms.detection.chains import RING
+from tlsviewer.algorithms.detection.rough_rings import rough_guess
 from tlsviewer.algorithms.detection.upright import OTHER
 from tlsviewer.algorithms.fitting.cylinder import ALL_PARAMS, FIXED, GROUP, ROUND_PARAMS, Param, fit_cylinder, rim_band
 from tlsviewer.algorithms.fitting.hollow_circle import hollow_circle
@@ -28,6 +29,9 @@ _SUCCESS = 2 * _LEAST_LIKENESS  # it does not count among the failures
 _SURE = 0.5  # the points on it and in it are used up,
 _SURE_MARGIN = 0.03  # and so are those up to this many metres outside its rim
 
+# A cluster is also tried as one rough ring, unless sure rings hold this part of its points. It needs this likeness.
+_EXPLAINED, _LEAST_ROUGH_LIKENESS = 0.7, 0.35
+
 # The first guess.
 _UPRIGHT_PRIOR = 0.05  # for each point: holds the guess upright where the normals do not say otherwise
 _THICKNESS_FLOOR = 0.002  # m: keeps very thin surfaces from ruling the harmonic mean of the thicknesses
@@ -47,11 +51,11 @@ _ROUGH_BLUR, _ROUGH_CLUTTER, _ROUGH_NOISE = 0.44, 0.25, 0.012
 
 
 def find_rings(xyh: np.ndarray, surfaces: np.ndarray, low: float, high: float, largest_radius: float) -> np.ndarray:
-    """Rings, as CANDIDATE rows, among points (n, 3) of x, y and height, for which `upright` gave `surfaces`.
+    """Rings, as RING rows, among points (n, 3) of x, y and height, for which `upright` gave `surfaces`.
 
     Thin layers come first; thick ones then gather what was too sparse for them. A ring's z is a height.
     """
-    rings = [np.empty(0, CANDIDATE)]
+    rings = [np.empty(0, RING)]
     free = surfaces["kind"] != OTHER
     for thickness, gap in _LAYERS:
         count = max(round((high - low) / thickness), 1)
@@ -84,7 +88,7 @@ def _layer_rings(
         occupied[cell[m]] |= free[rows[m]]
     order, starts = counting_sort(cell, np.arange(count), height * width)
 
-    rings, found = np.empty(count // 6 + 1, CANDIDATE), 0
+    rings, found = np.empty(count // 6 + 1, RING), 0
     queue, members = np.empty(count, np.int64), np.empty(count, np.int64)
     uvw, near = np.empty((count, 3)), np.empty(count, np.int64)
     group, groups = np.zeros(count, np.int64), np.zeros(1, GROUP)  # all points count as one group here
@@ -111,15 +115,26 @@ def _layer_rings(
                     tail += 1
 
         # Guess a ring, fit it to all the points about it, take its points out of the cluster, and guess again.
-        failures = 0
-        for attempt in range(_ATTEMPTS + size // _POINTS_PER_ATTEMPT):
-            if size < _FEWEST_POINTS or found == len(rings) or failures > _FAILURES + size // _POINTS_PER_FAILURE:
+        # The last guess is that the whole cluster is one rough ring.
+        if size < _FEWEST_POINTS:
+            continue
+        whole, whole_size, explained = members[:size].copy(), size, 0
+        failures, attempts, is_rough = 0, _ATTEMPTS + size // _POINTS_PER_ATTEMPT, False
+        for attempt in range(attempts + 1):
+            if is_rough or found == len(rings):
                 break
-            shape, noise = _first_guess(xyh, surfaces, members[:size], middle, largest, attempt, uvw)
+            shape, noise = np.zeros(ALL_PARAMS), 0.0
+            if attempt < attempts and size >= _FEWEST_POINTS and failures <= _FAILURES + size // _POINTS_PER_FAILURE:
+                shape, noise = _first_guess(xyh, surfaces, members[:size], middle, largest, attempt, uvw)
+            is_rough = shape[Param.RADIUS] == 0
+            if is_rough and explained < _EXPLAINED * whole_size:
+                tilt_x, tilt_y, _ = _straightened(xyh, surfaces, whole, middle, uvw)
+                shape, noise = rough_guess(uvw[:whole_size], tilt_x, tilt_y)
             x, y, radius = shape[Param.X], shape[Param.Y], shape[Param.RADIUS]
             if radius == 0:
                 break
             reach = _REACH_SHARE * radius + _REACH + half * (abs(shape[Param.TILT_X]) + abs(shape[Param.TILT_Y]))
+            reach += is_rough * rim_band(radius, noise)
             a0 = max(int(np.floor((x - reach) / gap)) - i0, 0)
             a1 = min(int(np.floor((x + reach) / gap)) - i0, height - 1)
             b0 = max(int(np.floor((y - reach) / gap)) - j0, 0)
@@ -142,20 +157,23 @@ def _layer_rings(
                     noise = 2 * noise
             score, band = likeness(evidence), rim_band(radius, noise)
             failures = 0 if score >= _SUCCESS else failures + 1
-            if score >= _LEAST_LIKENESS and THINNEST <= shape[Param.RADIUS] <= largest:
+            is_sharp_ring = score >= _LEAST_LIKENESS and THINNEST <= shape[Param.RADIUS] <= largest
+            if score >= _LEAST_ROUGH_LIKENESS if is_rough else is_sharp_ring:
                 ring = rings[found]
                 ring["x"], ring["y"], ring["z"] = shape[Param.X], shape[Param.Y], middle
                 ring["tilt_x"], ring["tilt_y"] = shape[Param.TILT_X], shape[Param.TILT_Y]
                 ring["radius"], ring["score"], ring["noise"] = shape[Param.RADIUS], score, evidence.residual
+                ring["is_rough"] = is_rough
                 found += 1
                 guess = shape
-                if score > _SURE:
+                if score > _SURE and not (is_rough and noise > _MOST_NOISE):
                     for m in range(total):
                         free[near[m]] &= _off_rim(xyh, near[m], middle, shape) > _SURE_MARGIN + band
             kept = 0
             for m in range(size):
                 members[kept] = members[m]
                 kept += free[members[m]] and abs(_off_rim(xyh, members[m], middle, guess)) > band
+            explained += (size - kept) * (score > _SURE)
             size = kept
     return rings[:found]
 
@@ -169,10 +187,10 @@ def _off_rim(xyh: np.ndarray, n: int, middle: float, shape: np.ndarray) -> float
 
 
 @kernel
-def _first_guess(
-    xyh: np.ndarray, surfaces: np.ndarray, members: np.ndarray, middle: float, largest: float, seed: int, uv: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """A cylinder for one cluster, of radius 0 if there is none, and the noise that its points suggest."""
+def _straightened(
+    xyh: np.ndarray, surfaces: np.ndarray, members: np.ndarray, middle: float, uv: np.ndarray
+) -> tuple[float, float, float]:
+    """The tilt and the noise that a cluster's surfaces suggest. Fills `uv` with its points, seen along that tilt."""
     xx = yy = _UPRIGHT_PRIOR * len(members)
     xy = xz = yz = inverse_thickness = 0.0
     for n in members:
@@ -186,6 +204,15 @@ def _first_guess(
     for m, n in enumerate(members):
         rise = xyh[n, 2] - middle
         uv[m, 0], uv[m, 1] = xyh[n, 0] - tilt_x * rise, xyh[n, 1] - tilt_y * rise
+    return tilt_x, tilt_y, noise
+
+
+@kernel
+def _first_guess(
+    xyh: np.ndarray, surfaces: np.ndarray, members: np.ndarray, middle: float, largest: float, seed: int, uv: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """A cylinder for one cluster, of radius 0 if there is none, and the noise that its points suggest."""
+    tilt_x, tilt_y, noise = _straightened(xyh, surfaces, members, middle, uv)
     tries, band = min(_FEWEST_TRIES + len(members) // 2, _MOST_TRIES), _GUESS_BAND + _GUESS_BAND_PER_NOISE * noise
     circle = hollow_circle(uv[: len(members)], band, THINNEST, largest, tries, 7919 * seed + 13)
     shape = np.zeros(ALL_PARAMS)

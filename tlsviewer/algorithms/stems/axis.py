@@ -19,6 +19,7 @@ NODE = np.dtype(
         ("noise", "<f8"),  # m: their scatter about the bark
         ("facing_x", "<f8"),  # which side was seen; see `fitting.likeness.Evidence`
         ("facing_y", "<f8"),
+        ("roughness", "<f8"),  # m: the noise that had to be allowed for, where the cloud's was too little; else 0
     ]
 )
 
@@ -48,7 +49,7 @@ def pose_of(row: Row) -> Pose:
 
 def sure_node(pose: Pose, radius: float, noise: float = 0.0) -> Row:
     """A circle that is taken to be on the stem, for a track to start from."""
-    return np.array([(*pose, radius, 1.0, noise, 0.0, 0.0)], NODE)[0]
+    return np.array([(*pose, radius, 1.0, noise, 0.0, 0.0, 0.0)], NODE)[0]
 
 
 @kernel
@@ -57,16 +58,17 @@ def smooth_axis(nodes: np.ndarray, levels: np.ndarray) -> np.ndarray:
     result = np.zeros(len(levels), NODE)
     for k in range(len(levels)):
         level = min(max(levels[k], nodes[0]["z"]), nodes[-1]["z"])
-        nearest, beyond = 1e9, levels[k] - level
+        nearest, roughness, beyond = 1e9, 0.0, levels[k] - level
         for n in range(len(nodes)):
-            nearest = min(nearest, abs(nodes[n]["z"] - level))
+            if abs(nodes[n]["z"] - level) < nearest:
+                nearest, roughness = abs(nodes[n]["z"] - level), nodes[n]["roughness"]
         width = _WINDOW + _WINDOW_PER_GAP * nearest + _WINDOW_PER_BEYOND * abs(beyond)
         x, tilt_x = _local_line(nodes, nodes["x"], nodes["tilt_x"], _TILT_FIRMNESS, level, width, beyond)
         y, tilt_y = _local_line(nodes, nodes["y"], nodes["tilt_y"], _TILT_FIRMNESS, level, width, beyond)
         radius, _ = _local_line(nodes, nodes["radius"], nodes["radius"][:0], _TAPER_FIRMNESS, level, width, beyond)
         node = result[k]
         node["x"], node["y"], node["z"], node["tilt_x"], node["tilt_y"] = x, y, levels[k], tilt_x, tilt_y
-        node["radius"] = max(radius, LEAST_RADIUS)
+        node["radius"], node["roughness"] = max(radius, LEAST_RADIUS), roughness
     return result
 
 

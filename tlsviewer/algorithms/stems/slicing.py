@@ -55,17 +55,20 @@ _LEAST_LEFT = 0.3  # of the squared radius
 
 @kernel
 def measure_slices(
-    xyz: np.ndarray, group: np.ndarray, axis: np.ndarray, motions: np.ndarray, base: float, noise: float,
-    least_thickness: float,
+    xyz: np.ndarray, group: np.ndarray, axis: np.ndarray, motions: np.ndarray, base: float, least_thickness: float,
+    most_thickness: float,
 ) -> np.ndarray:  # fmt: skip
-    """A SLICE_FIT row for each node of `axis`. `xyz` is sorted by z, and `group` indexes the MOTION_PRIOR rows."""
+    """A SLICE_FIT row for each node of `axis`, whose `noise` is allowed for.
+
+    `xyz` is sorted by z, and `group` indexes the MOTION_PRIOR rows.
+    """
     fits, groups = np.zeros(len(axis), SLICE_FIT), np.zeros(len(motions), GROUP)
     uvw, cut_group = np.empty((len(xyz), 3)), np.empty(len(xyz), np.int64)
     shape, prior_sd = np.zeros(ALL_PARAMS), np.zeros(ALL_PARAMS)
     for k in range(len(axis)):
         node, fit = axis[k], fits[k]
         pose, radius = Pose(node["x"], node["y"], node["z"], node["tilt_x"], node["tilt_y"]), node["radius"]
-        b = bend(pose.z - base)
+        noise, b = node["noise"], bend(pose.z - base)
         for g in range(len(groups)):
             offset, motion = groups[g], motions[g]
             offset["dx"] = offset["prior_dx"] = motion["dx"] + b * motion["sway_x"]
@@ -73,7 +76,7 @@ def measure_slices(
             offset["prior_sd"] = motion["sd"] + _SD_PER_SWAY * b * (abs(motion["sway_x"]) + abs(motion["sway_y"]))
         band, half, count = rim_band(radius, noise), least_thickness / 2, 0
         reach = _REACH_SHARE * radius + band + _REACH
-        thickest = max(min(THICKEST, _THICKEST_PER_HEIGHT * (pose.z - base)), least_thickness)
+        thickest = max(min(most_thickness, _THICKEST_PER_HEIGHT * (pose.z - base)), least_thickness)
         shape[:] = 0
         shape[Param.RADIUS] = radius
         for attempt in range(_MOST_CUTS):

@@ -21,6 +21,11 @@ _MOST_SLICES, _ALL_BELOW = 160, 3  # of more slices than this only some are used
 _ROUNDS = 4  # of reweighting
 _OUTLIER_SDS = 2  # a slice that misses by this much has its variance doubled
 
+# For `_steps`. Chosen on real trees.
+_STEP_SLICES = 5  # on either side
+_USUAL_LOSS = 0.012  # m of diameter for each metre, which is no part of a step
+_MOST_LEFT, _LEAST_STEP, _LOWEST_STEP = 0.86, 0.025, 1.2  # share, m of diameter, and m of height
+
 # For `likely_tip`.
 _SWELL_ENDS, _SWELL_ENDS_PER_DIAMETER = 1.0, 2  # m, m per m: lower slices are left out
 _INDEPENDENT = 0.25  # neighbouring slices err together, so each counts for this much of an independent one
@@ -39,6 +44,8 @@ def fit_taper(
 
     `tip` is the height at which the stem, if unbroken, comes to nothing.
     """
+    steps = _steps(height, diameter)
+    diameter, sd = diameter / _left_by(steps, height), sd / _left_by(steps, height)
     every = -(-len(height) // _MOST_SLICES)
     used = (np.arange(len(height)) % every == 0) | (height < _ALL_BELOW)
     typical = float(np.median(diameter[: max(len(diameter) // 3, 1)]))
@@ -46,8 +53,38 @@ def fit_taper(
     wanted = np.concatenate([at, height])
     curve, spread = _regress(height[used], np.log(diameter[used]), relative[used], tip, typical, wanted, len(at))
     misses = (np.log(diameter) - curve[len(at) :]) / np.hypot(relative, _LOCAL_SD)
-    curve = np.exp(never_rising(curve[: len(at)], 1 / (spread**2 + 1e-6))) * (at < tip)
+    curve = curve[: len(at)] + np.log(_left_by(steps, at))
+    curve = np.exp(never_rising(curve, 1 / (spread**2 + 1e-6))) * (at < tip)
     return curve, spread * curve, misses
+
+
+def _steps(height: np.ndarray, diameter: np.ndarray) -> list[tuple[float, float]]:
+    """Where a stem thins at once, as at a fork: the height, and the share of the diameter that is left.
+
+    A smooth curve cannot follow that, and would take the slices on one side for outliers.
+    """
+    if len(height) < 2 * _STEP_SLICES:
+        return []
+    windows = np.lib.stride_tricks.sliding_window_view(diameter, _STEP_SLICES)
+    typical, middle = np.sort(windows)[:, _STEP_SLICES // 2], height[_STEP_SLICES // 2 :][: len(windows)]
+    below, above = np.minimum.accumulate(typical)[:-_STEP_SLICES], typical[_STEP_SLICES:]
+    above = np.maximum.accumulate(above[::-1])[::-1]  # a step lasts; a run of bad slices does not
+    left = (above + _USUAL_LOSS * (middle[_STEP_SLICES:] - middle[:-_STEP_SLICES])) / below
+    left[(below * (1 - left) < _LEAST_STEP) | (middle[:-_STEP_SLICES] < _LOWEST_STEP)] = 1
+    steps = []
+    while left.min() < _MOST_LEFT:
+        k = int(left.argmin())
+        first = k + 1 + int(np.sum(diameter[k + 1 : k + 2 * _STEP_SLICES - 1] > (below[k] + above[k]) / 2))
+        steps.append((float(height[first - 1] + height[first]) / 2, float(left[k])))
+        left[max(k - _STEP_SLICES, 0) : k + _STEP_SLICES + 1] = 1
+    return steps
+
+
+def _left_by(steps: list[tuple[float, float]], height: np.ndarray) -> np.ndarray:
+    share = np.ones(len(height))
+    for level, left in steps:
+        share[height > level] *= left
+    return share
 
 
 @kernel
@@ -130,6 +167,7 @@ def never_rising(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def likely_tip(height: np.ndarray, diameter: np.ndarray, sd: np.ndarray) -> tuple[float, float]:
     """Where the slices alone say that the stem ends, and the SD of that height's logarithm."""
+    diameter = diameter / _left_by(_steps(height, diameter), height)
     above_swell = height > min(_SWELL_ENDS + _SWELL_ENDS_PER_DIAMETER * np.median(diameter), height[-1] - 1)
     height, value = height[above_swell], np.log(diameter[above_swell])
     weight = _INDEPENDENT / (((sd**2 + _TIP_SLICE_SD**2) / diameter**2)[above_swell] + _TIP_SLICE_SHARE**2)

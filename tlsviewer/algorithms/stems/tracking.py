@@ -79,7 +79,7 @@ def track(
     x, y, z, tilt_x, tilt_y = start["x"], start["y"], start["z"], start["tilt_x"], start["tilt_y"]
     radius, local_noise = start["radius"], noise
     rise = STEP if end >= z else -STEP
-    nodes, found = np.empty(int((end - z) / rise) + 1, NODE), 0
+    nodes, found = np.zeros(int((end - z) / rise) + 1, NODE), 0
     groups = np.zeros(len(sums), GROUP)
     uvw, cut_group = np.empty((len(xyz), 3)), np.empty(len(xyz), np.int64)
     shape, prior_sd = np.zeros(ALL_PARAMS), np.empty(ROUND_PARAMS)

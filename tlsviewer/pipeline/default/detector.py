@@ -4,7 +4,7 @@ import numpy as np
 
 from tlsviewer.algorithms import cells
 from tlsviewer.algorithms.detection import rings
-from tlsviewer.algorithms.detection.chains import link_rings
+from tlsviewer.algorithms.detection.chains import ROUGH_SCORE, link_rings
 from tlsviewer.algorithms.detection.upright import OTHER, SPARSE_BARK, upright
 from tlsviewer.algorithms.rows import xy_of
 from tlsviewer.model.frame import Box
@@ -63,8 +63,8 @@ def rings_in(site: Site, box: Box) -> Findings:
 def link(site: Site, findings: Findings) -> Findings:
     """The rings of all the squares as candidates, less the faint ones."""
     found = findings.candidates
-    candidates = link_rings(found)
     low, high = search_band(site)
+    candidates = link_rings(found, min(ROUGH_SCORE, high - low))  # a thin band holds fewer layers
     is_sharp = len(candidates) and np.median(candidates["noise"][:_SHARP_STEMS]) < _SHARP
     least = np.clip(_SCORE_PER_METRE * (high - low), _LEAST_SCORE_EVER, _LEAST_SCORE if is_sharp else _LEAST_SCORE / 2)
     candidates = candidates[candidates["score"] >= least / site.settings.detection.sensitivity]

@@ -31,6 +31,10 @@ _LEAST_COVERED = 0.95  # of the found ground
 _SECTION_DEPTH, _SECTION_WIDTH = 0.6, 6.0  # m
 _SECTION_CELLS, _SECTION_FILL = 16, 0.7  # along each side, and the greatest share that hold points
 
+# False ground, chosen on real scans.
+_BAND_RISE = 0.25  # the lower quartile of the heights over the upper: a third in a band of stems, and under 0 on ground
+_HANGING, _HANGING_SHARE, _CROWN_WIDTH = 0.25, 0.005, 8.0  # m under it, share of the points there, m of cloud
+
 # A cloud that was cut off. The quantiles of its heights are its floor, a level near the top, and its ceiling.
 _HEIGHT_QUANTILES = (0.002, 0.998)
 _LOW_CEILING = 5  # m: a cloud that ends lower may be a band
@@ -90,6 +94,8 @@ def interpret(site: Site, found: Surface | None, grid: Grid) -> tuple[Terrain, C
     if found and is_section(site):
         level = np.full(grid.shape, site.store.bounds[0, 2])
         found = Surface(grid.terrain(level, found.terrain.seen), found.ground, False)
+    elif found:
+        found = _unless_false_ground(found, sample, grid)
     zero = -site.store.frame.origin[2]
     if found and not _is_normalised(found, zero, float(np.ptp(site.store.bounds[:, 2]))):
         terrain = found.terrain
@@ -109,6 +115,18 @@ def interpret(site: Site, found: Surface | None, grid: Grid) -> tuple[Terrain, C
         terrain, floor, ceiling = replace(terrain, z=terrain.z - np.float32(lift)), floor + lift, ceiling + lift
         notes[-1] = "The cloud is a thin band without ground, so its middle is taken as breast height."
     return terrain, Calibration(floor=max(floor, 0.0), ceiling=ceiling if is_low else np.nan), notes
+
+
+def _unless_false_ground(found: Surface, sample: np.ndarray, grid: Grid) -> Surface:
+    """The cut ends of a band of thick stems can pass for ground, and so can the underside of a lone, low crown."""
+    height = sample[:, 2] - found.terrain.at(sample)
+    if np.ptp(sample[:, 2]) < _SECTION_DEPTH and np.quantile(height, 0.25) > _BAND_RISE * np.quantile(height, 0.75) > 0:
+        return found._replace(has_ground=False)
+    under = sample[height < -_HANGING]
+    if len(under) > _HANGING_SHARE * len(sample) and np.ptp(sample[:, :2], axis=0).max() < _CROWN_WIDTH:
+        foot = under[np.argsort(under[:, 2])[len(under) // 100]]
+        return Surface(grid.terrain(np.full(grid.shape, foot[2]), found.terrain.seen), foot[None], False)
+    return found
 
 
 def _is_normalised(found: Surface, zero: float, depth: float) -> bool:

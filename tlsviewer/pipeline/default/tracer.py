@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from tlsviewer.algorithms.detection.chains import ROUGH_SCORE
 from tlsviewer.algorithms.fitting.cylinder import FIXED
 from tlsviewer.algorithms.fitting.tape import fit_tape
 from tlsviewer.algorithms.rows import Row, position_at, tilt_of, xy_of, xyz_of
 from tlsviewer.algorithms.stems.axis import Pose, smooth_axis
 from tlsviewer.algorithms.stems.motion import Motion, bend, motion_of
-from tlsviewer.algorithms.stems.slicing import MOTION_PRIOR, measure_slices
+from tlsviewer.algorithms.stems.slicing import MOTION_PRIOR, THICKEST, measure_slices
 from tlsviewer.algorithms.stems.taper import fit_taper, likely_tip
 from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.model.frame import Box
@@ -15,6 +16,7 @@ from tlsviewer.model.slices import Reason, Status, centres, new_slices, rim_shar
 from tlsviewer.model.stem_geometry import axis_at, breast_height_of, radius_at
 from tlsviewer.model.tree import Stem
 from tlsviewer.pipeline.default import detector
+from tlsviewer.pipeline.default.continuation import continued
 from tlsviewer.pipeline.default.fitter import (
     LEAST_POINTS,
     fit_default,
@@ -24,7 +26,7 @@ from tlsviewer.pipeline.default.fitter import (
     reach_for,
     section_of,
 )
-from tlsviewer.pipeline.default.tracker import KNOWN_OFFSET, LEAST_SWAY, Corridor, Track, follow, reconsidered, start_of
+from tlsviewer.pipeline.default.tracker import KNOWN_OFFSET, LEAST_SWAY, Corridor, Track, follow, follow_any, reconsidered, start_of
 from tlsviewer.pipeline.point_groups import with_groups
 from tlsviewer.pipeline.stages import Site
 
@@ -86,9 +88,10 @@ def trace(site: Site, candidate: Row) -> Stem | None:
         if not len(near):
             return None
         candidate = near[0]
-    found = follow(site, start_of(candidate))
+    is_clear = candidate["score"] >= min(ROUGH_SCORE, site.calibration.depth)
+    found = (follow_any if is_clear else follow)(site, start_of(candidate))
     if found.length > _WORTH_RECONSIDERING:
-        found = reconsidered(site, found)
+        found = continued(site, reconsidered(site, found))
     return stem_along(site, found) if _is_a_tree(site, found) else None
 
 
@@ -133,7 +136,8 @@ def _is_a_tree(site: Site, found: Track) -> bool:
     lowest, highest = nodes[0]["z"] - base - cloud.floor, nodes[-1]["z"] - base
     # A stem that was seen only high up may be a limb, so more of it must be seen.
     needed = min(LEAST_LENGTH * (1 + _LENGTH_PER_METRE * max(lowest - _HIGH_START, 0)), _LENGTH_PER_DEPTH * cloud.depth)
-    if np.median(nodes["radius"]) < _FILLED * cloud.noise:  # noise fills so thin a ring, and a twig looks the same
+    noise = max(cloud.noise, np.median(nodes["roughness"]))
+    if np.median(nodes["radius"]) < _FILLED * noise:  # noise fills so thin a ring, and a twig looks the same
         needed *= _FILLED_LENGTH
     diameter_cm = 200 * np.quantile(nodes["radius"][:_LOW_NODES], _LOW_QUANTILE)
     thick_enough = diameter_cm >= min(_LEAST_DBH_PART * rules.least_dbh, _THINNEST)
@@ -200,14 +204,15 @@ def slices_at(site: Site, found: Track, levels: np.ndarray, base: float) -> np.n
     for name in Pose._fields:
         slices[name] = axis[name]
     noise = float(np.clip(np.median(found.nodes["noise"]), *np.multiply(_NOISE_RANGE, cloud.noise)))
+    axis["noise"] = np.maximum(axis["roughness"], noise)
     motions = {number: _motion(sums, cloud.sway) for number, sums in found.sums.items()}
     ends = levels[0] - _PATH_OVERHANG, levels[-1] + _PATH_OVERHANG
     path = smooth_axis(found.nodes, np.linspace(*ends, len(levels) // _SLICES_PER_PATH_NODE + 3))
     swing = max((abs(motion.sway_x) + abs(motion.sway_y) for motion in motions.values()), default=0.0)
-    margin = _MARGIN + _MARGIN_PER_NOISE * noise + swing * np.array([bend(z - base) for z in path["z"]])
+    margin = _MARGIN + _MARGIN_PER_NOISE * axis["noise"].max() + swing * np.array([bend(z - base) for z in path["z"]])
     corridor = Corridor.about(site, path, margin, found.nodes[0])
     priors, thinnest = _motion_priors(corridor, motions), site.settings.stems.least_thickness
-    fits = measure_slices(corridor.xyz, corridor.group, axis, priors, base, noise, thinnest)
+    fits = measure_slices(corridor.xyz, corridor.group, axis, priors, base, thinnest, min(THICKEST, cloud.depth))
     slices["thickness"] = fits["thickness"]
     if site.method.fitter.fit is fit_default:
         _fill(slices, fits, site.method.fitter.name)

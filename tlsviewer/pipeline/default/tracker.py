@@ -1,6 +1,6 @@
 """Tracking one stem through the points on disk, a few metres at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,8 +25,14 @@ _CORRIDOR_NODES = 12
 _CORRIDOR_SHARE = 1.15  # a corridor's radius is this share plus a margin,
 _MARGIN, _MARGIN_PER_METRE = 0.16, 0.06  # which is so many metres, and more for each metre from its start,
 _SWAY_SDS, _MOST_SWAY_MARGIN = 2.5, 0.5  # and so many SDs of the sway, up to so many metres
+_MARGIN_PER_NOISE = 5  # on a rough stem, in place of `_MARGIN`
 _SPACING, _SPACING_SHARE = 0.008, 0.02  # m, share: a corridor's points are thinned to this
 _SAME_NODE = 0.1  # m in height
+
+# For `follow_any`. Chosen on real trees.
+_ROUGH, _ROUGH_FLOOR = 1.5, 0.003  # multiple of the cloud's noise, plus m: a stem that scatters more is rough
+_ROUGH_SHARE = 0.4  # the most scatter that a ring can have
+_ROUGH_LIKENESS, _ROUGH_GAIN = 0.55, 1.15  # it must be this clear, and so many times as long, with its own noise
 
 # For `reconsidered`.
 _LOW_PART = 5  # m from the lowest node
@@ -71,7 +77,7 @@ class Track:
 
 def start_of(candidate: Row) -> Row:
     """A candidate as a node."""
-    return sure_node(pose_of(candidate), candidate["radius"])
+    return sure_node(pose_of(candidate), candidate["radius"], np.nan_to_num(candidate["noise"]))
 
 
 def follow(
@@ -80,8 +86,9 @@ def follow(
     down: bool = True,
     highest: float = TALLEST,
     offset_sd: float = KNOWN_OFFSET,
+    lowest: float = 0.0,
 ) -> Track:
-    """Track from a node down to the ground, and up to the height `highest`."""
+    """Track from a node down to the height `lowest`, and up to the height `highest`."""
     base = site.terrain.under(*position_at(start, site.terrain.under(*xy_of(start))))
     noise, sway = site.calibration.noise, max(site.calibration.sway, LEAST_SWAY)
     sums: dict[int, Row] = {}
@@ -101,21 +108,36 @@ def follow(
     first, reach, end = start, _FIRST_REACH, start["z"]
     while True:
         goes_down = down and first is start
-        bottom = min(base, start["z"]) if goes_down else first["z"]
+        bottom = min(base + lowest, start["z"]) if goes_down else first["z"]
         end = min(max(first["z"] + reach, end + _LEAST_ADVANCE), max(base + highest, first["z"]))
         levels = np.linspace(bottom - _OVERHANG, end + _OVERHANG, _CORRIDOR_NODES)
         axis = smooth_axis(nodes if len(nodes) else start_alone, levels)
         swing = np.minimum(_SWAY_SDS * sway * np.array([bend(level - base) for level in levels]), _MOST_SWAY_MARGIN)
-        margin = _MARGIN + 2 * offset_sd + _MARGIN_PER_METRE * np.abs(levels - first["z"]) + swing
+        margin = max(_MARGIN, _MARGIN_PER_NOISE * noise) + 2 * offset_sd + _MARGIN_PER_METRE * np.abs(levels - first["z"]) + swing
         corridor = Corridor.about(site, axis, margin, start)
         found = track_in(corridor, first, end) if highest > 0 else nodes
         nodes = np.concatenate([nodes, found[found["z"] > nodes[-1]["z"] + _SAME_NODE]]) if len(nodes) else found
-        if goes_down and start["z"] - STEP > base + _LOWEST:
+        if goes_down and start["z"] - STEP > base + max(lowest, _LOWEST):
             below = smooth_axis(nodes if len(nodes) else start_alone, np.array([start["z"] - STEP]))[0]
-            nodes = np.concatenate([track_in(corridor, below, base + _LOWEST)[::-1], nodes])
+            nodes = np.concatenate([track_in(corridor, below, base + max(lowest, _LOWEST))[::-1], nodes])
         if not len(nodes) or end >= base + highest or end - nodes[-1]["z"] > longest_gap(nodes[-1]["radius"]):
             return Track(nodes, sums)
         first, reach = smooth_axis(nodes, np.array([nodes[-1]["z"]]))[0], _LATER_REACH
+
+
+def follow_any(site: Site, start: Row, lowest: float = 0.0, highest: float = TALLEST) -> Track:
+    """`follow`, also for a stem that is rougher than the cloud's others: lumpy, doubled, or scanned from far off."""
+    found = follow(site, start, lowest=lowest, highest=highest)
+    low = found.nodes[found.nodes["z"] < start["z"] + _LOW_PART]
+    noise = max(start["noise"], np.median(low["noise"]) if len(low) else 0.0)
+    if not _ROUGH * site.calibration.noise + _ROUGH_FLOOR < noise < _ROUGH_SHARE * start["radius"]:
+        return found
+    rough_site = replace(site, calibration=replace(site.calibration, noise=noise))
+    rough = follow(rough_site, start, lowest=lowest, highest=highest)
+    if rough.length <= _ROUGH_GAIN * found.length or np.median(rough.nodes["likeness"]) < _ROUGH_LIKENESS:
+        return found
+    rough.nodes["roughness"] = [np.median(rough.nodes["noise"][max(n - 2, 0) : n + 3]) for n in range(len(rough.nodes))]
+    return rough
 
 
 def reconsidered(site: Site, found: Track) -> Track:
