@@ -65,7 +65,9 @@ def _continued_once(site: Site, found: Track, way: int) -> Track | None:
 def _candidates_beyond(site: Site, end: Row, way: int, room: float) -> np.ndarray:
     """Those that are of a fitting size and point at the end, thick and clear ones first."""
     reach = float(np.fmin(_REACH + _REACH_SHARE * end["radius"], room))
-    path = smooth_axis(np.array([sure_node(pose_of(end), end["radius"])]), end["z"] + way * np.array([0.0, reach])[::way])
+    path = smooth_axis(
+        np.array([sure_node(pose_of(end), end["radius"])]), end["z"] + way * np.array([0.0, reach])[::way]
+    )
     widths = end["radius"] + _WIDTH + _WIDTH_PER_METRE * np.abs(path["z"] - end["z"])
     xyz = site.store.along(xyz_of(path), widths, (), rings.SPACING).xyz
     xyz = xyz.take(cells.thin(xyz, rings.SPACING), axis=0)
@@ -75,7 +77,7 @@ def _candidates_beyond(site: Site, end: Row, way: int, room: float) -> np.ndarra
     found = link_rings(found[(found["radius"] >= thinnest) & (found["radius"] <= thickest)])
     found["z"] += path["z"][0]
     found = found[(found["score"] >= _LEAST_SCORE) & _meets(found, end)]
-    return found[np.argsort(-found["radius"] ** 2 * found["score"])]
+    return found[np.argsort(-(found["radius"] ** 2) * found["score"])]
 
 
 def _meets(circles: np.ndarray, end: Row) -> np.ndarray:

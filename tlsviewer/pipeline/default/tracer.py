@@ -26,7 +26,16 @@ from tlsviewer.pipeline.default.fitter import (
     reach_for,
     section_of,
 )
-from tlsviewer.pipeline.default.tracker import KNOWN_OFFSET, LEAST_SWAY, Corridor, Track, follow, follow_any, reconsidered, start_of
+from tlsviewer.pipeline.default.tracker import (
+    KNOWN_OFFSET,
+    LEAST_SWAY,
+    Corridor,
+    Track,
+    follow,
+    follow_any,
+    reconsidered,
+    start_of,
+)
 from tlsviewer.pipeline.point_groups import with_groups
 from tlsviewer.pipeline.stages import Site
 

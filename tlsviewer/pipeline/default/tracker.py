@@ -113,7 +113,12 @@ def follow(
         levels = np.linspace(bottom - _OVERHANG, end + _OVERHANG, _CORRIDOR_NODES)
         axis = smooth_axis(nodes if len(nodes) else start_alone, levels)
         swing = np.minimum(_SWAY_SDS * sway * np.array([bend(level - base) for level in levels]), _MOST_SWAY_MARGIN)
-        margin = max(_MARGIN, _MARGIN_PER_NOISE * noise) + 2 * offset_sd + _MARGIN_PER_METRE * np.abs(levels - first["z"]) + swing
+        margin = (
+            max(_MARGIN, _MARGIN_PER_NOISE * noise)
+            + 2 * offset_sd
+            + _MARGIN_PER_METRE * np.abs(levels - first["z"])
+            + swing
+        )
         corridor = Corridor.about(site, axis, margin, start)
         found = track_in(corridor, first, end) if highest > 0 else nodes
         nodes = np.concatenate([nodes, found[found["z"] > nodes[-1]["z"] + _SAME_NODE]]) if len(nodes) else found
