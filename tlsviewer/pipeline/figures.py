@@ -11,6 +11,7 @@ from tlsviewer.model.slices import Status, steady_rim
 from tlsviewer.model.stem_geometry import breast_height_of, long_axis
 from tlsviewer.model.tree import NO_TAPER, Stem, Taper, Tree
 from tlsviewer.pipeline import review_flags
+from tlsviewer.pipeline.dbh_error import tape_sd
 from tlsviewer.pipeline.default.expected_height import likely_height
 from tlsviewer.pipeline.registry import method_of
 
@@ -27,7 +28,7 @@ _TOP_CLEARANCE = 0.1  # m
 _SHORT_SDS, _SHORT_ROOM = 2.5, 0.5  # SDs of the expected height, plus m
 _LEAST_TIP = 0.5  # m from the last slice of a broken stem to where its tip would be
 
-# The parts of the DBH's SD, set so that about 95 % of errors on simulated plots lie within two SDs.
+# The parts of the fit's SD, set so that about 95 % of errors on simulated plots lie within two SDs.
 _NEAREST_SLICES, _USUAL_SLICE_SD = 7, 0.005  # the median SD of so many slices and this one, in m, is their shared error
 _RIM_SEEN, _SHARED_PART = (0.35, 0.8), (0.88, 0.23)  # the part of that error that counts, by the share of the rim seen
 _CURVE_PART = 0.4  # of the taper's own SD
@@ -62,7 +63,9 @@ def measure(tree: Tree, settings: Settings, calibration: Calibration) -> Tree:
         volume=taper.volume() if np.isfinite(height) else np.nan,
         lean_deg=_lean(accepted),
     )
-    return replace(tree, doubts=review_flags.own_doubts(tree, accepted, calibration))
+    # Doubts go by the fit's SD alone: the rest is common to a whole scan, and no review of one tree lessens it.
+    whole_sd = float(np.hypot(dbh_sd, tape_sd(accepted, stem.base + dbh_height, dbh)))
+    return replace(tree, dbh_sd=whole_sd, doubts=review_flags.own_doubts(tree, accepted, calibration))
 
 
 def _taper(

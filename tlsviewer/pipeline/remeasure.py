@@ -72,6 +72,10 @@ class Remeasurer:
         """A new fit to the slice's points, or to those of `section` that `keep` marks."""
         if fitter not in FITTERS:
             raise InputError(f'There is no fitter named "{fitter}"; choose from {", ".join(FITTERS)}.')
+        if fitter == "default" and keep is None and self._is_as_run(slice_, section):
+            again = tracer.refitted(self.site, slice_)
+            if again["status"] == Status.ACCEPTED:
+                return again
         if section is None:
             section = self.section(slice_)
             if len(section) < 2 * LEAST_POINTS and slice_["thickness"] < THICKEST:
@@ -81,6 +85,13 @@ class Remeasurer:
         # Where the analyst chose the points, the old circle is no guide.
         radius = slice_["diameter"] / 2 if keep is None else np.nan
         return fitted(self.site, FITTERS[fitter], slice_, section if keep is None else section[keep], radius)
+
+    def _is_as_run(self, slice_: np.ndarray, section: Section | None) -> bool:
+        """Whether the default fitter made this slice in a run, and `section` holds the slice's own points."""
+        is_own = slice_["status"] == Status.ACCEPTED and slice_["fitter"] == b"default" and not slice_["edited"]
+        if not is_own or self.site.method.fitter is not FITTERS["default"]:
+            return False
+        return section is None or len(section) == len(self.section(slice_))
 
     def judge(self, slice_: np.ndarray) -> np.ndarray:
         """The same circle, accepted, with its evidence worked out anew."""

@@ -28,7 +28,8 @@ _LEAST_ACCEPTED = 0.4  # of the slices near breast height
 _BLURRED, _FEW_SLICES = 0.012, 3  # m of residual, on a stem with no more slices than this to confirm the circle
 _APART, _APART_SHARE = 0.025, 0.08  # m, share of the DBH: scans disagree when they differ by both
 _SHORT_STEM, _SHORT_PART = 1.6, 0.5  # m of accepted slices, or this part of the depth of a cloud that is only a band
-_STEEP_LEAN = 25.0  # degrees
+_BAND_EDGES = 0.2  # m of such a band in which no slice fits
+_STEEP_LEAN, _ROOTED_LEAN, _ROOTED = 25.0, 35.0, 0.8  # degrees, and the same for a stem seen below so many metres
 # A height's miss is the logarithm of its ratio to the stand's height curve.
 _USUAL_SCATTER = 0.3  # of such misses, where the stand's own is unknown
 _HIDDEN_SDS = 2.5
@@ -68,7 +69,7 @@ def _of_diameter(tree: Tree, accepted: np.ndarray) -> Iterator[Doubt]:
         text = f"Little of the rim seen ({100 * seen:.0f} %)"
         yield Doubt("little of the rim seen", text, breast, 1.0 + 5 * (_LITTLE_RIM - seen))
     elif tree.dbh_sd > _UNCERTAIN * tolerance:
-        text = f"The DBH is uncertain (± {100 * tree.dbh_sd:.1f} cm)"
+        text = f"The DBH is uncertain (± {100 * tree.dbh_sd:.1f} cm from the fit alone)"
         yield Doubt("uncertain diameter", text, breast, 3 * tree.dbh_sd / tolerance)
     inside = float(np.median(np.nan_to_num(tried["inside"])))
     if inside > _MANY_INSIDE:
@@ -96,11 +97,12 @@ def _of_stem(tree: Tree, accepted: np.ndarray, calibration: Calibration) -> Iter
     slices = tree.stem.slices
     if len(accepted) and len(slices) > 1:
         length = len(accepted) * float(np.median(np.diff(slices["z"])))
-        if length < min(_SHORT_STEM, _SHORT_PART * calibration.depth):
+        if length < min(_SHORT_STEM, _SHORT_PART * (calibration.depth - _BAND_EDGES)):
             yield Doubt("little of the stem seen", f"Only {length:.1f} m of stem seen", tree.dbh_height, 3 - length)
     if tree.stem.base_doubt:
         yield Doubt("uncertain base", BASE_DOUBTS[tree.stem.base_doubt], tree.dbh_height, 1.0)
-    if tree.lean_deg > _STEEP_LEAN:
+    is_rooted = len(accepted) and accepted["z"][0] - tree.z < _ROOTED
+    if tree.lean_deg > (_ROOTED_LEAN if is_rooted else _STEEP_LEAN):
         yield Doubt("leans far", f"Leans {tree.lean_deg:.0f}°: it may be a limb or fallen", tree.dbh_height, 1.0)
     if tree.crown.at_edge:
         yield Doubt("cut by the edge", "Cut by the edge of the cloud", tree.dbh_height, 0.7)

@@ -22,6 +22,7 @@ from tlsviewer.model.tree import Crown, Stem, Tree
 from tlsviewer.pipeline import diagnosis, point_groups, segmented
 from tlsviewer.pipeline.base_doubts import with_base_doubts
 from tlsviewer.pipeline.calibration import survey
+from tlsviewer.pipeline.dbh_error import diameter_notes
 from tlsviewer.pipeline.crown_stage import Labelled, label_voxels, measure_crowns
 from tlsviewer.pipeline.default import terrain, tracer
 from tlsviewer.pipeline.default.crown import cut_note, with_cut
@@ -103,6 +104,7 @@ class _Run:
         crowns = self._timed("crowns", measure_crowns, self._each, labelled)
         trees = self._timed("figures", self._measure, labelled.stems, crowns)
         self.notes += cut_note(self.site.calibration, trees)
+        self.notes += diameter_notes(trees, settings)
         self.notes += diagnosis.perhaps_feet(store.frame, [tree.height for tree in trees])
         if not trees:
             counts = len(findings.evidence), len(findings.candidates)

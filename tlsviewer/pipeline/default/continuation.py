@@ -7,11 +7,11 @@ import numpy as np
 
 from tlsviewer.algorithms import cells
 from tlsviewer.algorithms.detection import rings
-from tlsviewer.algorithms.detection.chains import link_rings
+from tlsviewer.algorithms.detection.chains import ROUGH_SCORE, link_rings
 from tlsviewer.algorithms.detection.upright import upright
 from tlsviewer.algorithms.rows import Row, position_at, xy_of, xyz_of
 from tlsviewer.algorithms.stems.axis import pose_of, smooth_axis, sure_node
-from tlsviewer.pipeline.default.tracker import Track, follow_any, start_of
+from tlsviewer.pipeline.default.tracker import TALLEST, Track, follow, follow_any, start_of
 from tlsviewer.pipeline.stages import Site
 
 # Chosen on real trees. A share is a share of the radius at the track's end.
@@ -47,10 +47,10 @@ def _continued_once(site: Site, found: Track, way: int) -> Track | None:
     if room < _GROUNDED or end["radius"] < _THINNEST:
         return None
     for candidate in _candidates_beyond(site, end, way, room)[:_MOST_TRIED]:
-        if way > 0:
-            piece = follow_any(site, start_of(candidate), lowest=max(height - _BEHIND, 0))
-        else:
-            piece = follow_any(site, start_of(candidate), highest=height + _BEHIND)
+        lowest, highest = (max(height - _BEHIND, 0), TALLEST) if way > 0 else (0, height + _BEHIND)
+        # Far above the ground a rough column is more likely to be foliage than bark, unless it is clear.
+        may_be_rough = way < 0 or candidate["score"] >= ROUGH_SCORE
+        piece = (follow_any if may_be_rough else follow)(site, start_of(candidate), lowest=lowest, highest=highest)
         beyond = way * (piece.nodes["z"] - end["z"]) > _SAME_NODE
         fresh, behind = piece.nodes[beyond], piece.nodes[~beyond]
         if Track(fresh, {}).length < _LEAST_LENGTH or _stands_apart(behind, found.nodes):

@@ -6,7 +6,7 @@ from tlsviewer.algorithms.detection.chains import ROUGH_SCORE
 from tlsviewer.algorithms.fitting.cylinder import FIXED
 from tlsviewer.algorithms.fitting.tape import fit_tape
 from tlsviewer.algorithms.rows import Row, position_at, tilt_of, xy_of, xyz_of
-from tlsviewer.algorithms.stems.axis import Pose, smooth_axis
+from tlsviewer.algorithms.stems.axis import Pose, pose_of, smooth_axis, sure_node
 from tlsviewer.algorithms.stems.motion import Motion, bend, motion_of
 from tlsviewer.algorithms.stems.slicing import MOTION_PRIOR, THICKEST, measure_slices
 from tlsviewer.algorithms.stems.taper import fit_taper, likely_tip
@@ -49,6 +49,7 @@ _FILLED, _FILLED_LENGTH = 2.5, 1.6  # radius over noise, and the factor on the l
 _LOW_NODES, _LOW_QUANTILE = 4, 0.75  # the diameter is this quantile of the lowest nodes',
 _LEAST_DBH_PART, _THINNEST = 0.6, 3.0  # and must reach this part of the least DBH, or so many centimetres
 _ABOVE_BREAST = 0.2  # m: what is seen no higher is a stump, a rock or a shrub
+_COLUMN_STEP, _COLUMN_SHARE, _COLUMN_FILL = 0.25, 1.6, 0.4  # unless three such steps, this wide, are this full of points
 _BELOW_CEILING = 0.6  # m: in a cloud that is cut off, it is enough to come this near the cut
 
 # Finding a stem near a place.
@@ -85,6 +86,10 @@ _LOST, _KEPT_BEYOND = 1.5, 0.3  # m without an accepted slice at a track's end: 
 # What widens a slice's SD.
 _SD_PER_CLUTTER, _SD_PER_INSIDE = 2, 4
 _SHORT_ARC, _SHORT_ARC_POWER = 0.3, 3  # of the rim: under this the SD grows with this power
+
+# For `refitted`.
+_REFIT_REACH = 3.0  # m of stem above and below the slice
+_SAME_SDS, _SAME_CENTRE = 2, 0.01  # SDs of the diameter, and m more for the centre, which shifts with the point groups
 
 # A cloud that is one cross-section.
 _ON_RIM, _ON_RIM_SHARE, _EXPLAINED = 0.02, 0.1, 0.6  # m, share: stems explain it with this part of its points that near
@@ -151,7 +156,17 @@ def _is_a_tree(site: Site, found: Track) -> bool:
     diameter_cm = 200 * np.quantile(nodes["radius"][:_LOW_NODES], _LOW_QUANTILE)
     thick_enough = diameter_cm >= min(_LEAST_DBH_PART * rules.least_dbh, _THINNEST)
     tall_enough = highest >= np.fmin(rules.breast_height + _ABOVE_BREAST, cloud.ceiling - _BELOW_CEILING)
-    return bool(found.length >= needed / site.settings.detection.sensitivity and thick_enough and tall_enough)
+    if found.length < needed / site.settings.detection.sensitivity or not thick_enough:
+        return False
+    return bool(tall_enough or (highest > rules.breast_height - _ABOVE_BREAST and _goes_on(site, nodes)))
+
+
+def _goes_on(site: Site, nodes: np.ndarray) -> bool:
+    """Whether a column of points stands on the track's end, though no circle fits it."""
+    path = smooth_axis(nodes, nodes[-1]["z"] + _COLUMN_STEP * np.array([-1.0, 3.0]))
+    z = site.store.along(xyz_of(path), _COLUMN_SHARE * path["radius"], ()).xyz[:, 2]
+    counts = np.histogram(z, 4, tuple(path["z"]))[0]
+    return bool(counts[1:].min() > _COLUMN_FILL * counts[0])
 
 
 def stem_base(terrain: Terrain, centre: np.ndarray, tilt: np.ndarray, radius: float) -> tuple[float, float]:
@@ -240,6 +255,22 @@ def slices_at(site: Site, found: Track, levels: np.ndarray, base: float) -> np.n
     _reject(slices, off_axis > _OTHER_OFF_AXIS + _OTHER_OFF_AXIS_SHARE * axis["radius"], Reason.OFF_THE_AXIS)
     _reject(slices, slices["points"] < LEAST_POINTS, Reason.FEW_POINTS)
     return slices
+
+
+def refitted(site: Site, slice_: np.ndarray) -> np.ndarray:
+    """The run's fit to one slice, with the noise and the point groups' motion that the stem about it shows.
+
+    The run saw the whole stem. So where the new circle lies within the old one's uncertainty, the old one is returned.
+    """
+    start = sure_node(pose_of(slice_), slice_["diameter"] / 2, float(np.nan_to_num(slice_["residual"])))
+    base = site.terrain.under(*xy_of(start))
+    height = start["z"] - base
+    found = follow_any(site, start, max(height - _REFIT_REACH, 0), height + _REFIT_REACH)
+    found = found if len(found.nodes) else Track(np.array([start]), found.sums)
+    new = slices_at(site, found, np.array([start["z"]]), base)[0]
+    allowed = _SAME_SDS * float(slice_["sd"])
+    is_same = abs(new["diameter"] - slice_["diameter"]) <= allowed
+    return slice_.copy() if is_same and np.hypot(*(xy_of(new) - xy_of(start))) <= allowed + _SAME_CENTRE else new
 
 
 def _motion(sums: Row, sway: float) -> Motion:

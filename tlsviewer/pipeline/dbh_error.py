@@ -1,0 +1,52 @@
+"""What parts a scanned DBH from a taped one, however well the circle fits, and the run's notes about diameters."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tlsviewer.model.settings import Settings, declaration
+from tlsviewer.model.slices import Status, rim_share
+from tlsviewer.model.tree import Tree
+
+# Chosen on real scans with taped trees; docs/accuracy.md names them.
+_TAPE_SD, _TAPE_SD_SHARE = 0.003, 0.012  # m, share of the DBH: loose bark, and where and how tightly the tape lay
+_NEAREST_SLICES = 15
+_THIN_RING, _THIN_RING_SHARE = 0.006, 0.01  # m, share of the DBH: the residual that bark and a fine beam leave
+# Where in a thicker ring the bark lies is unknown. Sparse points were scanned from far off, where the beam is wide and
+# puts every return outside the bark, so the SD for each metre of further residual goes by the points per m² of bark.
+_DENSITIES, _SD_PER_RESIDUAL = (1000, 3000), (2.8, 0.7)
+_NOTED_SD = 0.015  # m, on the median tree
+
+
+def tape_sd(accepted: np.ndarray, z: float, dbh: float) -> float:
+    """In metres, for a diameter at the level `z`. It comes on top of the fit's own SD."""
+    return float(np.linalg.norm([_TAPE_SD, _TAPE_SD_SHARE * dbh, _ring_sd(accepted, z, dbh)]))
+
+
+def _ring_sd(accepted: np.ndarray, z: float, dbh: float) -> float:
+    near = accepted[np.argsort(np.abs(accepted["z"] - z))[:_NEAREST_SLICES]]
+    near = near[np.isfinite(near["residual"]) & (near["points"] > 0)]
+    if not len(near):
+        return 0.0
+    bark = np.maximum(np.pi * near["diameter"] * rim_share(near) * near["thickness"], 1e-4)
+    excess = max(float(np.median(near["residual"])) - _THIN_RING - _THIN_RING_SHARE * dbh, 0.0)
+    return excess * float(np.interp(np.median(near["points"] / bark), _DENSITIES, _SD_PER_RESIDUAL))
+
+
+def diameter_notes(trees: Sequence[Tree], settings: Settings) -> list[str]:
+    notes, trees = [], [tree for tree in trees if tree.dbh > 0]
+    sds = [
+        _ring_sd(tree.stem.slices[tree.stem.slices["status"] == Status.ACCEPTED], tree.z + tree.dbh_height, tree.dbh)
+        for tree in trees
+    ]
+    if sds and np.median(sds) > _NOTED_SD:
+        notes.append(
+            "The stems show as thick rings, as a wide beam draws them, so every diameter may be about "
+            f'{100 * np.median(sds):.0f} cm too large. Link some taped trees and use "Correct diameters".'
+        )
+    if giants := [tree.dbh for tree in trees if 100 * tree.dbh > settings.detection.largest_diameter]:
+        notes.append(
+            f'A stem of {100 * max(giants):.0f} cm is over "{declaration("detection.largest_diameter").label}". Such '
+            "stems are found only where they stand clear, so check it, and raise the setting if there may be more."
+        )
+    return notes
