@@ -14,7 +14,7 @@ _NEAREST_SLICES = 15
 _THIN_RING, _THIN_RING_SHARE = 0.006, 0.01  # m, share of the DBH: the residual that bark and a fine beam leave
 # Where in a thicker ring the bark lies is unknown. Sparse points were scanned from far off, where the beam is wide and
 # puts every return outside the bark, so the SD for each metre of further residual goes by the points per m² of bark.
-_DENSITIES, _SD_PER_RESIDUAL = (1000, 3000), (2.8, 0.7)
+_DENSITIES, _SD_PER_RESIDUAL = (1000, 3000), (2.2, 0.7)
 _NOTED_SD = 0.015  # m, on the median tree
 
 
@@ -41,8 +41,8 @@ def diameter_notes(trees: Sequence[Tree], settings: Settings) -> list[str]:
     ]
     if sds and np.median(sds) > _NOTED_SD:
         notes.append(
-            "The stems show as thick rings, as a wide beam draws them, so every diameter may be about "
-            f'{100 * np.median(sds):.0f} cm too large. Link some taped trees and use "Correct diameters".'
+            "The stems show as thick rings, as a wide beam draws them, so all diameters may be too large, by about "
+            f'{100 * np.median(sds):.0f} cm. Link some taped trees and use "Correct diameters".'
         )
     if giants := [tree.dbh for tree in trees if 100 * tree.dbh > settings.detection.largest_diameter]:
         notes.append(

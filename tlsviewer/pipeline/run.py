@@ -22,8 +22,8 @@ from tlsviewer.model.tree import Crown, Stem, Tree
 from tlsviewer.pipeline import diagnosis, point_groups, segmented
 from tlsviewer.pipeline.base_doubts import with_base_doubts
 from tlsviewer.pipeline.calibration import survey
-from tlsviewer.pipeline.dbh_error import diameter_notes
 from tlsviewer.pipeline.crown_stage import Labelled, label_voxels, measure_crowns
+from tlsviewer.pipeline.dbh_error import diameter_notes
 from tlsviewer.pipeline.default import terrain, tracer
 from tlsviewer.pipeline.default.crown import cut_note, with_cut
 from tlsviewer.pipeline.default.expected_height import with_measured_heights

@@ -141,3 +141,9 @@ def test_a_refused_edit_says_why_and_changes_nothing(project, number, edit, caus
     with pytest.raises(InputError, match=cause):
         edit(project, number)
     assert not project.history and not project.tree(number).edited
+
+
+def test_refitting_an_untouched_slice_changes_no_figure(project, number):
+    before = project.tree(number)
+    after = project.refit_slice(number, 1.3)
+    assert (after.dbh, after.dbh_sd, after.volume) == (before.dbh, before.dbh_sd, before.volume)

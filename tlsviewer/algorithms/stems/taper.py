@@ -23,7 +23,7 @@ _OUTLIER_SDS = 2  # a slice that misses by this much has its variance doubled
 
 # For `_steps`. Chosen on real trees.
 _STEP_SLICES = 5  # on either side
-_USUAL_LOSS = 0.012  # m of diameter for each metre, which is no part of a step
+_USUAL_LOSS = (0.012, 0.04)  # m of diameter for each metre, at least and at most, that are no part of a step
 _MOST_LEFT, _LEAST_STEP, _LOWEST_STEP = 0.86, 0.025, 1.2  # share, m of diameter, and m of height
 
 # For `likely_tip`.
@@ -69,7 +69,10 @@ def _steps(height: np.ndarray, diameter: np.ndarray) -> list[tuple[float, float]
     typical, middle = np.sort(windows)[:, _STEP_SLICES // 2], height[_STEP_SLICES // 2 :][: len(windows)]
     below, above = np.minimum.accumulate(typical)[:-_STEP_SLICES], typical[_STEP_SLICES:]
     above = np.maximum.accumulate(above[::-1])[::-1]  # a step lasts; a run of bad slices does not
-    left = (above + _USUAL_LOSS * (middle[_STEP_SLICES:] - middle[:-_STEP_SLICES])) / below
+    rise = middle[_STEP_SLICES:] - middle[:-_STEP_SLICES]
+    # A stem that already tapers fast a little lower down, as it does near its tip, may go on doing so.
+    earlier = ((below - above) / np.maximum(rise, 0.01))[np.maximum(np.arange(len(rise)) - 2 * _STEP_SLICES, 0)]
+    left = (above + np.clip(earlier, *_USUAL_LOSS) * rise) / below
     left[(below * (1 - left) < _LEAST_STEP) | (middle[:-_STEP_SLICES] < _LOWEST_STEP)] = 1
     steps = []
     while left.min() < _MOST_LEFT:

@@ -46,7 +46,9 @@ class Detection(SettingsGroup):
 
     lowest: float = setting(0.4, "Search from", "Stems are looked for from this height up.", "m", (0, 20))
     highest: float = setting(6.0, "Search to", "Stems are looked for up to this height.", "m", (1, 30))
-    largest_diameter: float = setting(250.0, "Largest diameter", "A thicker stem is found only where it stands clear.", "cm", (10, 1000))
+    largest_diameter: float = setting(
+        250.0, "Largest diameter", "A thicker stem is found only where it stands clear.", "cm", (10, 1000)
+    )
     sensitivity: float = setting(
         1.0, "Sensitivity", "Higher values accept fainter stems, and more false ones.", "", (0.25, 4)
     )

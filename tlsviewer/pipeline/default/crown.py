@@ -44,6 +44,7 @@ def cut_note(cloud: Calibration, trees: Sequence[Tree]) -> list[str]:
 
 def measure_crown(site: Site, stem: Stem, xyz: np.ndarray) -> Crown:
     z, traced, cloud = xyz[:, 2].astype(np.float64), float(stem.slices["z"][-1]), site.calibration
+    traced = min(traced, z.max()) if len(z) else traced  # the analyst may have given the stem's end to another tree
     top, at_edge = extent.top_of(z, traced), is_at_edge(site, stem)
     is_blunt = 2 * float(radius_at(stem, traced)) > _BLUNT * rough_dbh(stem) and top - traced < _BROKEN_TOP
     ground = site.terrain.under(*xyz[np.abs(z - top).argmin(), :2]) if len(xyz) else stem.base

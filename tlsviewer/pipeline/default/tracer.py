@@ -49,7 +49,11 @@ _FILLED, _FILLED_LENGTH = 2.5, 1.6  # radius over noise, and the factor on the l
 _LOW_NODES, _LOW_QUANTILE = 4, 0.75  # the diameter is this quantile of the lowest nodes',
 _LEAST_DBH_PART, _THINNEST = 0.6, 3.0  # and must reach this part of the least DBH, or so many centimetres
 _ABOVE_BREAST = 0.2  # m: what is seen no higher is a stump, a rock or a shrub
-_COLUMN_STEP, _COLUMN_SHARE, _COLUMN_FILL = 0.25, 1.6, 0.4  # unless three such steps, this wide, are this full of points
+_COLUMN_STEP, _COLUMN_SHARE, _COLUMN_FILL = (
+    0.25,
+    1.6,
+    0.4,
+)  # unless three such steps, this wide, are this full of points
 _BELOW_CEILING = 0.6  # m: in a cloud that is cut off, it is enough to come this near the cut
 
 # Finding a stem near a place.
