@@ -30,6 +30,7 @@ class Stem:
     dbh: float = nan  # where a method's own rule, and not the taper, gives the DBH
     extras: Mapping[str, float | str] = field(default_factory=dict)  # a method's further columns for trees.csv
     base_doubt: str = ""  # why `base` is uncertain, if it is: a key of `review_flags.BASE_DOUBTS`
+    doubts: tuple["Doubt", ...] = ()  # those that the run saw in the cloud, and that its slices do not show
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,22 +2,18 @@
 
 import numpy as np
 
-from tlsviewer.algorithms.cells import thin
-from tlsviewer.model.frame import Frame
 from tlsviewer.model.settings import Settings, declaration
 from tlsviewer.tiles.store import PointStore
 
 # These follow from the sizes of real trees.
 TALLEST_TREE = 130.0  # m
-_TALL_STAND = 42.0  # m: the middle tree of few forests is taller
 _TALLEST_IN_CM = 4500  # a cloud that is deeper still is taken to be in millimetres
 
 # Tuned on simulated plots.
 LEAST_DENSITY = 150.0  # points per square metre; airborne scans have fewer, and hit no stem often enough
 _SAMPLE, _FEWEST_POINTS = 60_000, 500
 _SQUARES = 12  # along the cloud's longer side; the depth is taken in each, so that a slope does not add to it
-_VOXELS, _LEAST_VOXEL = 150, 0.05  # along the cloud's longest side, and m
-_CLEARLY_MORE = 2  # times as much piling along Y as along either other axis
+_NEEDLE = 25  # times as deep as wide: no plot is, and hardly a single tree, unless z has a smaller unit
 _NOTED_SHIFT = 0.025  # m between point groups
 
 
@@ -38,41 +34,15 @@ def wrong_units(xyz: np.ndarray) -> str | None:
     if depth <= TALLEST_TREE:
         return None
     unit, name = ("mm", "millimetres") if depth > _TALLEST_IN_CM else ("cm", "centimetres")
+    if depth > _NEEDLE * side * _SQUARES:
+        return (
+            f"No stems were found: the points stand {depth:,.0f} m tall and only {side * _SQUARES:,.0f} m wide, so z "
+            f'is probably in {name}. Open the scans again with "Unit of z" set to {unit} (--z-units {unit}).'
+        )
     return (
         f"No stems were found: the points stand {depth:,.0f} m tall, so they are probably in {name}. "
         f'Open the scans again with "Units" set to {unit} (--units {unit}).'
     )
-
-
-def wrong_axis(xyz: np.ndarray) -> str | None:
-    """Stems pile their points into few columns when seen from above, so the axis with the tallest piles is up."""
-    if len(xyz) < _FEWEST_POINTS:
-        return None
-    size = float(max(np.ptp(xyz, axis=0).max() / _VOXELS, _LEAST_VOXEL))
-    voxel = np.floor(xyz[thin(np.ascontiguousarray(xyz), size)] / size).astype(np.int64)
-    voxel -= voxel.min(axis=0)
-    piles = []
-    for axis in range(3):
-        one, other = np.delete(voxel, axis, axis=1).T
-        counts = np.zeros((one.max() + 5, other.max() + 5))
-        np.add.at(counts, (one + 2, other + 2), 1)
-        # A pile stands out in both directions, where the edge of the ground stands out in only one.
-        beside = np.maximum.reduce([np.roll(counts, step, side) for step in (-2, 2) for side in (0, 1)])
-        piles.append(np.sum(np.maximum(counts - beside, 0) ** 2))
-    if piles[1] < _CLEARLY_MORE * max(piles[0], piles[2]):
-        return None
-    return 'The stems seem to run along Y. If Y is up in these scans, open them again with "Up axis" set to Y (--up y).'
-
-
-def perhaps_feet(frame: Frame, heights: list[float]) -> list[str]:
-    """Feet read as metres still give trees, only three times too large."""
-    known = [height for height in heights if height > 0]
-    if frame.crs or frame.units != "m" or not known or np.median(known) < _TALL_STAND:
-        return []
-    return [
-        f"The trees stand {np.median(known):.0f} m tall, and the scans name no unit. If they are in feet, open them "
-        'again with "Units" set to ft (--units ft).'
-    ]
 
 
 def misregistration(apart: float, is_moving: bool) -> list[str]:

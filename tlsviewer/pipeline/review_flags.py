@@ -45,7 +45,7 @@ BASE_DOUBTS = {
 
 def own_doubts(tree: Tree, accepted: np.ndarray, calibration: Calibration) -> tuple[Doubt, ...]:
     found = [*_of_diameter(tree, accepted), *_of_stem(tree, accepted, calibration), *_of_height(tree, calibration)]
-    return tuple(sorted(found, key=lambda doubt: -doubt.weight))
+    return tuple(sorted([*found, *tree.stem.doubts], key=lambda doubt: -doubt.weight))
 
 
 def _of_diameter(tree: Tree, accepted: np.ndarray) -> Iterator[Doubt]:

@@ -19,7 +19,7 @@ from tlsviewer.model.inventory import Inventory
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.settings.declaration import declarations
 from tlsviewer.model.tree import Crown, Stem, Tree
-from tlsviewer.pipeline import diagnosis, point_groups, segmented
+from tlsviewer.pipeline import diagnosis, faults, point_groups, segmented
 from tlsviewer.pipeline.base_doubts import with_base_doubts
 from tlsviewer.pipeline.calibration import survey
 from tlsviewer.pipeline.crown_stage import Labelled, label_voxels, measure_crowns
@@ -92,21 +92,23 @@ class _Run:
             return Inventory(
                 (), self.site.terrain, settings, notes=(diagnosis.no_stems(settings, min(density, 3), 0, 0, 0),)
             )
-        if axis := self.runner.once("Checking the cloud", diagnosis.wrong_axis, sample):
-            self.notes.append(axis)
 
         self._timed("terrain", self._find_ground, tiling)
         findings = self._timed("detection", self._find_stems, tiling)
         self._timed("calibration", self._calibrate, findings.candidates)
         stems = self._timed("stems", self._trace, tiling, findings.candidates)
         stems, saplings = (stems, []) if self.names.detector == "segmented" else apart_from_saplings(stems, settings)
+        stems, notes = self.runner.once("Checking the cloud", faults.with_doubts, self.site, stems)
+        self.notes += notes
         labelled = self._timed("labels", self._label, tiling, stems, saplings)
         crowns = self._timed("crowns", measure_crowns, self._each, labelled)
         trees = self._timed("figures", self._measure, labelled.stems, crowns)
         self.notes += cut_note(self.site.calibration, trees)
         self.notes += diameter_notes(trees, settings)
-        self.notes += diagnosis.perhaps_feet(store.frame, [tree.height for tree in trees])
-        if not trees:
+        causes = segmented.notes(self.site, stems) if self.names.detector == "segmented" else []
+        causes += self.runner.once("Checking the cloud", faults.of_shape, self.site, trees, sample, tiling.density)
+        self.notes[:0] = causes  # first, since other notes may only follow from them
+        if not trees and not causes:
             counts = len(findings.evidence), len(findings.candidates)
             self.notes.append(diagnosis.no_stems(settings, tiling.density, *counts, self.site.calibration.ceiling))
         site, cell = self.site, self.site.method.detector.evidence_cell

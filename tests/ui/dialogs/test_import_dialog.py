@@ -4,6 +4,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QFileDialog
 
+from tlsviewer.model.scan import ReadOptions
 from tlsviewer.ui.actions.files import open_paths
 from tlsviewer.ui.dialogs.import_dialog import ImportDialog
 
@@ -120,3 +121,18 @@ def test_files_can_be_taken_as_one_tree_each(newcomer, points, tmp_path):
     newcomer.wait(lambda: newcomer.project.inventory)
     dbh = {tree["source_tree"]: tree["dbh_cm"] for tree in newcomer.exported().values()}
     assert dbh == pytest.approx({1: 32, 2: 40}, abs=2)
+
+
+def test_the_unit_of_z_a_tilt_a_wrong_system_and_noise_can_be_set(newcomer, small_plot, monkeypatch):
+    monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *_: ([str(small_plot.scans[0])], ""))
+    newcomer.do("open with options")
+    dialog = dialog_of(newcomer)
+    choose(newcomer, dialog.z_units, "feet")
+    dialog.up.setEditText("0.1,")
+    assert not dialog.go.isEnabled() and "direction" in dialog.problem.text()
+    dialog.up.setEditText("0.1,0,1")
+    dialog.force_crs.click()
+    dialog.keep_noise.click()
+    newcomer.wait(lambda: "overruled" in dialog.summary.text() and dialog.go.isEnabled())
+    assert [*dialog.options.values()] == [ReadOptions(up="0.1,0,1", z_units="ft", force_crs="none", keep_noise=True)]
+    dialog.reject()

@@ -19,6 +19,7 @@ from tlsviewer.progress import Progress
 from tlsviewer.project.history.changes import Change, Describe, SetRecord
 from tlsviewer.project.matching.field_fit import USUAL_SD, Counting, FieldFit, fit_listing
 from tlsviewer.project.matching.field_record import LINKS, LIST, MATCH, compared, placed_trees, stored_motion
+from tlsviewer.project.matching.georeference import LARGEST_STRETCH
 from tlsviewer.project.project import Project
 from tlsviewer.readers.field_lists.table import ListOptions
 from tlsviewer.readers.field_lists.unit_search import Listing
@@ -48,8 +49,8 @@ def fit_project(
 
 
 def map_motion(frame: Frame) -> Motion:
-    """From local metres to metres on the map."""
-    return Motion(frame.rotation_deg, frame.origin[:2], frame.scale)
+    """From local metres to metres on the map, unless those are far from the metres that a crew measures."""
+    return Motion(frame.rotation_deg, frame.origin[:2], frame.scale if abs(frame.scale - 1) <= LARGEST_STRETCH else 1)
 
 
 def project_comparison(project: Project, fit: FieldFit | None = None) -> Comparison | None:

@@ -42,7 +42,7 @@ RECORDS = (
         "species status tag notes reviewed edited automatic",
         "uncorrected_dbh uncorrected_dbh_sd height_estimate",
     ),
-    Stored("Stem", Stem, "slices base uphill measuring_height dbh extras", "base_doubt"),
+    Stored("Stem", Stem, "slices base uphill measuring_height dbh extras", "base_doubt doubts"),
     Stored("Crown", Crown, "top base area outline top_hidden at_edge extras", "results doubts"),
     Stored("Taper", Taper, "height diameter sd xy extrapolated"),
     Stored("Doubt", Doubt, "kind text height weight", "place"),

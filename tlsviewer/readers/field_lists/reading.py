@@ -12,6 +12,7 @@ from tlsviewer.algorithms.matching.motion import as_complex
 from tlsviewer.model.scan import METRES_PER_UNIT
 from tlsviewer.model.tree_list import TreeList
 from tlsviewer.readers.field_lists.headings import LOOSELY, axis_pairs
+from tlsviewer.readers.field_lists.remarks import is_dead, is_gone, sounds_gone
 from tlsviewer.readers.field_lists.table import ListOptions, ListTable
 from tlsviewer.readers.refusal import quoted, unreadable
 
@@ -42,8 +43,6 @@ TREES_FOR_SPACING = 10  # fewer do not show how dense a stand is
 FURTHEST = 1e9  # no map coordinate is larger, even in centimetres
 EARTH_RADIUS, EARTH_ECCENTRICITY_SQUARED = 6_378_137.0, 0.00669438  # WGS 84
 
-_DEAD = re.compile(r"d|ds|sd|.*\bdead\b.*|snag|tot|abgestorben|morte?|muerto|morto|d[oöø]d|kuollut", re.I)
-_GONE = re.compile(r".*\b(cut|felled|fallen|down|stump|removed|harvested|gone|missing|liegend)\b.*", re.I)
 _YES, _NO = {"1", "y", "yes", "true", "t", "x", "ja", "oui"}, {"0", "n", "no", "false", "f", "nein", "non"}
 
 
@@ -93,12 +92,10 @@ class _Reading:
             z = table.numbers(column, quietly=True) * METRES.get(table.unit(column) or units, 1)
 
         statuses = zip(table.texts("status"), table.texts("dead"), table.texts("alive"), strict=True)
-        dead = np.array(
-            [bool(_DEAD.fullmatch(a)) or b.casefold() in _YES or c.casefold() in _NO for a, b, c in statuses]
-        )
+        dead = np.array([is_dead(a) or b.casefold() in _YES or c.casefold() in _NO for a, b, c in statuses])
         keep = np.ones(len(xy), bool)
         for rows, what in (
-            (np.array([bool(_GONE.fullmatch(status)) for status in table.texts("status")]), "felled or fallen"),
+            (np.array([is_gone(status) for status in table.texts("status")]), "felled or fallen"),
             (dead & self.options.live_only, "dead"),
             (~np.isfinite(xy).all(axis=1), "with no position"),
         ):
@@ -106,6 +103,8 @@ class _Reading:
             keep &= ~rows
         if not keep.any():
             raise unreadable(table.path, "it holds no standing tree with a position")
+        remarked = np.array([sounds_gone(status) for status in table.texts("status")])
+        self._count(remarked & keep, "Kept as standing, since the status does not say that the tree itself is gone")
         self._count(dead & keep, "Dead, and kept", f"; they can be left out ({self.options.flag}live-only)")
         if np.isfinite(dbh).any():
             self._count(np.isnan(dbh) & keep, "With no DBH")

@@ -23,7 +23,8 @@ from tlsviewer.readers.field_lists.headings import MEANINGS, Heading, axis_pairs
 from tlsviewer.readers.refusal import quoted, unreadable
 
 EVERY_PLOT = "all"
-_SUMMARY = re.compile(r"(#.*|(total|totals|sum|summe|mean|average|mittel|mittelwert|moyenne|min|max|count)\W*)", re.I)
+_SUMMARY = re.compile(r"\W*(total|totals|sum|summe|mean|average|mittel|mittelwert|moyenne|min|max|count)\W*", re.I)
+_HASH_TAG = re.compile(r"#\s*(?:[^\s#]{1,20}|\w{1,4}\s\w{1,4})")
 _DEAD_SHEET = re.compile(r"snag|dead|stump|logs|totholz", re.I)
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d]{1,7}|°)")
 _QUADRANT = re.compile(r"([NS])\s*([\d.,]+)\s*°?\s*([EW])", re.I)
@@ -191,22 +192,41 @@ class ListTable:
         self.rows: list[list[Cell]] = []
         self.lines: list[int] = []
         blocks, block, title = [], _title_above(sheet, header), ""
+        comments: list[int] = []  # the lines of those that could be trees
         for line, row in body:
             filled = [cell for cell in row if cell != ""]
             if top and row == top:
                 block = title or block
             elif len(filled) == 1 or (sheet.spaced and not _holds_numbers(row)):
                 title = " ".join(map(text_in, filled))
-            elif not _SUMMARY.fullmatch(str(filled[0])) or re.fullmatch(r"#\d+", str(filled[0])):
+            elif _SUMMARY.fullmatch(str(filled[0])):
+                continue
+            elif self._is_comment(row, filled[0]):
+                comments += [line] * _holds_numbers(row)
+            else:
                 self._check_width(sheet, line, row, width)
                 self.rows.append([*row[:width], *[""] * (width - len(row))])
                 self.lines.append(line)
                 blocks.append(block)
                 title = ""
+        if comments:
+            lines = ", ".join(map(str, comments[:10])) + ", ..." * (len(comments) > 10)
+            self.notes.append(
+                f"Left out as comments, since they start with #: line{'s' * (len(comments) > 1)} {lines}."
+            )
         if not self.rows:
             refusal = unreadable(self.path, "it holds no trees below its header")
             raise NoTrees(*refusal.args) if known else refusal
         return blocks
+
+    def _is_comment(self, row: list[Cell], first: Cell) -> bool:
+        """A # also begins tags, such as #2a, and a spreadsheet's errors, such as #N/A."""
+        if not str(first).startswith("#"):
+            return False
+        column = row.index(first)
+        meaning = heading(self.titles[column]).meaning if column < len(self.titles) else ""
+        is_label = meaning in ("tag", "plot", "species", "") and bool(_HASH_TAG.fullmatch(str(first)))
+        return not (_holds_numbers(row) and (is_label or not text_in(first)))
 
     def _check_width(self, sheet: Sheet, line: int, row: list[Cell], width: int) -> None:
         """A value too many or too few would move the others into the wrong columns."""

@@ -6,12 +6,24 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-from PySide6.QtCore import Qt, QTimer
-from PySide6.QtWidgets import QComboBox, QDialog, QDialogButtonBox, QFormLayout, QHBoxLayout, QLineEdit, QVBoxLayout
+from PySide6.QtCore import QSignalBlocker, Qt, QTimer
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QDialog,
+    QDialogButtonBox,
+    QFormLayout,
+    QHBoxLayout,
+    QLineEdit,
+    QVBoxLayout,
+)
 
-from tlsviewer.model.scan import METRES_PER_UNIT, ReadOptions
+from tlsviewer.errors import InputError
+from tlsviewer.model.frame import Frame
+from tlsviewer.model.scan import ReadOptions
 from tlsviewer.readers.clouds.preview import Preview, preview
+from tlsviewer.readers.crs import NO_CRS
+from tlsviewer.tiles.placing import to_local
 from tlsviewer.ui.dialogs.import_columns import ColumnTable
 from tlsviewer.ui.dialogs.import_preview import Glimpse
 from tlsviewer.ui.panels.labels import paragraph
@@ -23,6 +35,7 @@ if TYPE_CHECKING:
 TYPING_MS = 300  # a pause this long ends the typing of a CRS
 
 _UNITS = {"m": "metres", "cm": "centimetres", "mm": "millimetres", "ft": "feet", "us-ft": "US survey feet"}
+_UNITS |= {"in": "inches", "dm": "decimetres"}
 _NO_FIELD = {None: "None: find the trees", "": "One file a tree"}
 
 
@@ -46,9 +59,17 @@ class ImportDialog(QDialog):
         self.table, self.glimpse = ColumnTable(), Glimpse()
         self.decimal = _choice("What parts whole numbers from fractions.", {None: "Guess", ".": "1.5", ",": "1,5"})
         self.units = _choice("The unit of the coordinates.", {None: "As the file says"} | _UNITS)
-        self.up = _choice("Phone apps and 3D software often have y up.", {"z": "z", "y": "y"})
+        self.z_units = _choice("Where z has another unit than x and y.", {None: "As the file says, or as x"} | _UNITS)
+        tip = "Phone apps and 3D software often have y up. For a tilted cloud, type the direction, such as 0.1,0,1."
+        self.up = _choice(tip, {"z": "z", "y": "y"})
+        self.up.setEditable(True)
+        self.up.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         self.crs = QLineEdit()
         self.crs.setToolTip("For files that name none. It goes into the exports, and moves no point.")
+        self.force_crs = QCheckBox("&Overrule the files' own system")
+        self.force_crs.setToolTip("For files that name a wrong one. With no system typed above, theirs is dropped.")
+        self.keep_noise = QCheckBox("Measure &withheld and noise points too")
+        self.keep_noise.setToolTip("For files in which the classes 7 and 18 do not mean noise.")
         self.trees = _choice("Take the trees as another program has segmented them.", _NO_FIELD)
         self.summary, self.problem = paragraph(), paragraph(style="doubt")
         self.buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
@@ -60,7 +81,10 @@ class ImportDialog(QDialog):
         self.table.changed.connect(lambda: self._set_alike(columns=self.table.meanings))
         self.decimal.activated.connect(lambda: self._set_alike(decimal=self.decimal.currentData(), columns=None))
         self.units.activated.connect(lambda: self._set_all(units=self.units.currentData()))
-        self.up.activated.connect(lambda: self._set_all(up=self.up.currentData()))
+        self.z_units.activated.connect(lambda: self._set_all(z_units=self.z_units.currentData()))
+        self.up.currentTextChanged.connect(self._up_typed)
+        self.force_crs.clicked.connect(lambda: self._crs_typed(self.crs.text()))
+        self.keep_noise.clicked.connect(lambda: self._set_all(keep_noise=self.keep_noise.isChecked()))
         self.trees.activated.connect(self._trees_chosen)
         self.crs.textEdited.connect(self._crs_typed)
         self._typing.timeout.connect(self._look)
@@ -79,10 +103,12 @@ class ImportDialog(QDialog):
         self._form = form = QFormLayout()
         form.addRow("&Decimal mark", self.decimal)
         form.addRow("&Units", self.units)
+        form.addRow("Unit of &z", self.z_units)
         form.addRow("Up &axis", self.up)
         form.addRow("Coordinate &system", self.crs)
+        form.addRow("", self.force_crs)
         form.addRow("&Tree numbers", self.trees)
-        form.addRow(self.summary)
+        form.addRow("", self.keep_noise)
         beside = QHBoxLayout()
         beside.addLayout(form, 1)
         beside.addSpacing(12)
@@ -91,19 +117,26 @@ class ImportDialog(QDialog):
         whole.addWidget(self.file)
         whole.addWidget(self.table, 1)
         whole.addLayout(beside)
+        whole.addWidget(self.summary)
         whole.addWidget(self.problem)
         whole.addWidget(self.buttons)
         self.go.setDefault(True)
         self.go.setFocus()
-        self.resize(*((860, 600) if self._layouts else (680, 0)))
+        self.resize(*((860, 660) if self._layouts else (680, 350)))
 
     def _show_file(self) -> None:
         options = self.options[self.path]
         self.table.setVisible(self.path in self._layouts)
         self._form.setRowVisible(self.decimal, self.path in self._layouts)
-        for choice, value in ((self.decimal, options.decimal), (self.units, options.units), (self.up, options.up)):
-            choice.setCurrentIndex(max(choice.findData(value), 0))
-        self.crs.setText(options.crs or "")
+        for name in ("decimal", "units", "z_units"):
+            choice = getattr(self, name)
+            choice.setCurrentIndex(max(choice.findData(getattr(options, name)), 0))
+        with QSignalBlocker(self.up):
+            self.up.setCurrentIndex(self.up.findData(options.up))
+            self.up.setEditText(options.up)
+        self.crs.setText(options.crs or "" if options.force_crs in (None, NO_CRS) else options.force_crs)
+        self.force_crs.setChecked(bool(options.force_crs))
+        self.keep_noise.setChecked(options.keep_noise)
         self._look()
 
     def _set_alike(self, **choices: object) -> None:
@@ -120,8 +153,17 @@ class ImportDialog(QDialog):
         self._set_all(tree_field=self.trees.currentData() or None)
 
     def _crs_typed(self, words: str) -> None:
-        self._set(list(self.options), {"crs": words.strip() or None})
+        crs, is_forced = words.strip() or None, self.force_crs.isChecked()
+        choices = {"crs": None, "force_crs": crs or NO_CRS} if is_forced else {"crs": crs, "force_crs": None}
+        self._set(list(self.options), choices)
         self._typing.start()
+
+    def _up_typed(self, words: str) -> None:
+        try:
+            self._set_all(up=words.strip())
+        except InputError as error:
+            self._stop_looking()
+            self._show_problem(str(error))
 
     def _set(self, paths: list[Path], choices: dict) -> None:
         self.options |= {path: replace(self.options[path], **choices) for path in paths}
@@ -156,11 +198,12 @@ class ImportDialog(QDialog):
         if cloud and cloud.units == "degrees":
             problem = f"{self.path.name} is in degrees; reproject it to a coordinate system in metres or feet."
         elif cloud and seen.xyz is not None:
-            across, upwards = (METRES_PER_UNIT[unit or "m"] for unit in (cloud.units, cloud.z_units))
-            metres = seen.xyz * np.array([across, across, upwards])
-            metres = metres[:, [0, 2, 1]] if options.up == "y" else metres
+            metres = seen.xyz @ to_local(cloud, options, Frame())[:, :3].T
         self.glimpse.show_points(metres)
         self.summary.setText(" ".join([_size(cloud.expected_points), *cloud.notes[:2]]) if cloud else "")
+        self._show_problem(problem)
+
+    def _show_problem(self, problem: str) -> None:
         self.problem.setText(problem)
         self.go.setEnabled(not problem)
         self.go.setToolTip(problem)
