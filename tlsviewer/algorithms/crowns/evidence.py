@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tlsviewer.algorithms.crowns.paths import GROUND, greatest_on_way
+from tlsviewer.algorithms.crowns.paths import GROUND, NOBODY, greatest_on_way
 from tlsviewer.algorithms.crowns.sharing import Sharing
 
-CLOSE = 1.5  # a piece was nearly won by the owner whose way costs less than this multiple of the cheapest
 _STEEPEST_COLUMN = 0.6  # m in plan for each metre of rise: about 30 degrees
 _COLUMN_GAP = 0.3  # m: the widest gap in a column
 
@@ -29,8 +28,8 @@ class CrownEvidence(NamedTuple):
 
 def crown_evidence(pieces: np.ndarray, sharing: Sharing, at_edge: np.ndarray) -> CrownEvidence:
     paths, owner, count = sharing.paths, sharing.owner, len(sharing.host)
-    is_close = (paths.cost[:, 1] < CLOSE * paths.cost[:, 0]) & (owner == paths.owner[:, 0])
-    rival, z, voxels = np.where(is_close, paths.owner[:, 1], -1), pieces["top"], pieces["voxels"]
+    is_close = sharing.rival != NOBODY
+    rival, z, voxels = sharing.rival, pieces["top"], pieces["voxels"]
 
     def highest(stem: np.ndarray, value: np.ndarray = z) -> np.ndarray:
         rows = np.flatnonzero(stem >= 0)

@@ -20,17 +20,18 @@ GROUND, OUTSIDE, NOBODY = -1, -2, -3
 class Costs(NamedTuple):
     """A metre straight up a stem of 30 cm costs 1. Tuned on plots planted from real trees."""
 
-    gap: float = 0.08  # m: a gap so wide costs 1, and the cost rises with the fourth power of the width
+    gap: float = 0.075  # m: a gap so wide costs 1, and the cost rises with the fourth power of the width
     widest_gap: float = 1.0  # m: beyond this it rises only in proportion
     turn: float = 5.0  # the surcharge for a right angle
-    memory: float = 0.7  # m of path that set its heading
-    level: float = 1.5  # the surcharge for a level step
+    memory: float = 0.4  # m of path that set its heading
+    level: float = 2.0  # the surcharge for a level step
     down: float = 3.0  # the further one for a step straight down
-    inward: float = 2.0  # for a step straight towards the tree's own stem
+    inward: float = 0.7  # for a step straight towards the tree's own stem
     far: float = 0.055  # times the squared metres from its own stem
     thinness: float = 0.6  # a stem pays in proportion to this power of 30 cm over its DBH, which breaks ties
+    above: float = 30.0  # times the squared metres above the bulk of its own crown, once that is known
     ground: float = 2.0  # the factor for paths from the ground
-    fading: float = 0.05  # of a path's cost is forgotten at each step, so the last gap decides more than the length
+    fading: float = 0.1  # of a path's cost is forgotten at each step, so the last gap decides more than the length
     outside: float = 10.0  # what a tree outside the cloud has paid when it reaches the edge
     rivalry: float = 4.0  # a second way that costs more than this multiple of the first is not followed
 
@@ -46,17 +47,26 @@ class Paths(NamedTuple):
 
 
 def find_paths(
-    centres: np.ndarray, graph: Graph, start: np.ndarray, axes: Axes, costs: Costs, is_open: np.ndarray
+    centres: np.ndarray,
+    graph: Graph,
+    start: np.ndarray,
+    axes: Axes,
+    costs: Costs,
+    is_open: np.ndarray,
+    tops: np.ndarray,
 ) -> Paths:
-    """`start` is the owner whose way starts at each piece, or NOBODY. Only pieces that are `is_open` are entered."""
+    """`start` is the owner whose way starts at each piece, or NOBODY. Only pieces that are `is_open` are entered.
+
+    `tops` is the z above which each stem's way costs more, or infinite.
+    """
     rates = (0.3 / np.maximum(axes.dbh, 0.03)) ** costs.thinness
-    return Paths(*_search(centres, graph, start.astype(np.int32), axes, rates, costs, is_open))
+    return Paths(*_search(centres, graph, start.astype(np.int32), axes, rates, costs, is_open, tops))
 
 
 @kernel
 def _search(
     centres: np.ndarray, graph: Graph, start: np.ndarray, axes: Axes, rates: np.ndarray, costs: Costs,
-    is_open: np.ndarray,
+    is_open: np.ndarray, tops: np.ndarray,
 ) -> tuple[np.ndarray, ...]:  # fmt: skip
     count = len(centres)
     owner, cost = np.full((count, 2), NOBODY, np.int32), np.full((count, 2), np.inf, np.float32)
@@ -98,6 +108,7 @@ def _search(
             out_x, out_y = x - axes.xy[row, 0], y - axes.xy[row, 1]
             out = np.sqrt(out_x * out_x + out_y * out_y)
             rate, out_x, out_y = rates[tree] * (1 + costs.far * out * out), out_x / max(out, 0.5), out_y / max(out, 0.5)
+            rate *= 1 + costs.above * max(z - tops[tree], 0.0) ** 2
         paid = cost[a, way] * (1 - costs.fading)
 
         for link in range(graph.starts[a], graph.starts[a + 1]):
@@ -112,7 +123,7 @@ def _search(
             effort *= 1 + costs.inward * max(-dx * out_x - dy * out_y, 0.0)
             leap = (min(width, costs.widest_gap) / costs.gap) ** 4 * max(width / costs.widest_gap, 1.0)
             offer = paid + rate * effort * (length + leap)
-            if settled[b] == 0 and offer < cost[b, 0]:
+            if way == 0 and settled[b] == 0 and offer < cost[b, 0]:
                 if owner[b, 0] != tree:
                     owner[b, 1], cost[b, 1], parent[b, 1], gap[b, 1] = owner[b, 0], cost[b, 0], parent[b, 0], gap[b, 0]
                 owner[b, 0], cost[b, 0], parent[b, 0], gap[b, 0] = tree, offer, a, width

@@ -25,6 +25,8 @@ _FOOT = 0.8  # m: its lowest part, from which the way down is looked for
 _LIMB_GAP = 0.2  # m: the widest gap on that way
 _LIMB_RISE = 0.5  # the way's least rise for each metre in plan; a neighbour's branch that brushes a stem is level
 _THICKEST_LIMB = 1.25  # of its tree's DBH; a limb's track may have run down into the trunk, and measured that
+_BULK, _LAYER = 0.9, 0.2  # of a tree's voxels, counted in layers of so many metres
+CLOSE = 1.5  # a piece was nearly won by an owner whose way costs less than this multiple of the cheapest
 # What lies beyond a wide gap is kept only if there is enough of it to be a bough rather than noise.
 _WIDE_GAP = 0.6  # m
 _VOXELS_PER_METRE = 12  # of gap
@@ -32,7 +34,8 @@ _VOXELS_PER_METRE = 12  # of gap
 
 class Sharing(NamedTuple):
     owner: np.ndarray  # of each piece: a stem's index, or negative
-    paths: Paths
+    paths: Paths  # that gave those owners
+    rival: np.ndarray  # of each piece: the owner that nearly won it, or NOBODY
     host: np.ndarray  # of each stem: itself, or the stem that it is a limb of
 
 
@@ -56,8 +59,34 @@ def share_pieces(
     own = stem[on_stem]
     is_real = (host[own] == own) | (centres[on_stem, 2] >= hanging_from[own])  # a limb does not reach the ground
     start[on_stem[is_real]] = host[own[is_real]]
-    paths = find_paths(centres, graph, start, axes, costs, np.ones(len(pieces), bool))
-    return Sharing(np.where(_is_stray(pieces, paths), NOBODY, paths.owner[:, 0]), paths, host)
+    first = find_paths(centres, graph, start, axes, costs, np.ones(len(pieces), bool), np.full(len(host), np.inf))
+
+    # A small tree that touches a tall one's limb wins a sprig far above its own crown. So the trees share their
+    # pieces once more, and this time a way costs more above the bulk of the crown that the first round gave its tree.
+    was = first.owner[:, 0]
+    tops = _bulk_tops(pieces, was, len(host))
+    second = find_paths(centres, graph, start, axes, costs._replace(rivalry=0.0), was >= 0, tops)
+    is_tree = (was >= 0)[:, None]
+    paths = Paths(
+        *(np.where(is_tree, new, old) for new, old in zip(second[:4], first[:4], strict=True)),
+        np.concatenate([second.order, first.order[was[first.order] < 0]]),
+    )
+    owner = np.where(_is_stray(pieces, paths), NOBODY, paths.owner[:, 0])
+    rival = np.where(first.cost[:, 1] < CLOSE * first.cost[:, 0], first.owner[:, 1], NOBODY)
+    return Sharing(owner, paths, np.where(owner == NOBODY, NOBODY, np.where(owner == was, rival, was)), host)
+
+
+def _bulk_tops(pieces: np.ndarray, owner: np.ndarray, stems: int) -> np.ndarray:
+    """For each stem, the z below which `_BULK` of its voxels lie."""
+    rows = np.flatnonzero(owner >= 0)
+    if not len(rows):
+        return np.full(stems, np.inf)
+    z = pieces["top"][rows]
+    layer = ((z - z.min()) / _LAYER).astype(np.int64)
+    layers = layer.max() + 1
+    counts = np.bincount(owner[rows] * layers + layer, pieces["voxels"][rows], stems * layers)
+    below = counts.reshape(stems, layers).cumsum(axis=1)
+    return z.min() + _LAYER * (np.count_nonzero(below < _BULK * below[:, -1:], axis=1) + 1)
 
 
 def _hosts(
@@ -70,7 +99,8 @@ def _hosts(
         return host
     is_standing = (stem >= 0) & ~is_hanging[stem]
     is_open = centres[:, 2] < hanging_from[is_hanging].max() + _FOOT
-    paths = find_paths(centres, graph, np.where(is_standing, stem, start), axes, costs, is_open)
+    start, tops = np.where(is_standing, stem, start), np.full(len(host), np.inf)
+    paths = find_paths(centres, graph, start, axes, costs._replace(rivalry=0.0), is_open, tops)
     parent, gap = paths.parent[:, 0].copy(), paths.gap[:, 0].copy()
     widest = gap[greatest_on_way(paths.order, parent, gap)]
     origin = greatest_on_way(paths.order, parent, np.zeros_like(gap))
