@@ -34,7 +34,8 @@ _STEEP_LEAN, _ROOTED_LEAN, _ROOTED = 25.0, 35.0, 0.8  # degrees, and the same fo
 _USUAL_SCATTER = 0.3  # of such misses, where the stand's own is unknown
 _HIDDEN_SDS = 2.5
 _ODD_MISS, _ODD_SDS = 0.1, 3
-_BLUNT, _BLUNT_BELOW, _BLUNT_TOP = 0.4, 0.5, 1  # of the DBH, so many metres under a last slice this near the top
+_BLUNT, _BLUNT_TOP, _LAST_SLICES = 0.55, 1.0, 5  # of the DBH, in the last few slices, when they end so near the top
+_LOW, _STOUT = 5.0, 35  # m, and times its DBH: no whole tree is lower than both
 
 BASE_DOUBTS = {
     "unseen": "The base is uncertain: neither the ground nor the foot of the stem is seen",
@@ -113,6 +114,9 @@ def _of_height(tree: Tree, calibration: Calibration) -> Iterator[Doubt]:
     if not (tree.height > 0 and tree.dbh > 0 and tree.status == "live"):
         return
     yield from tree.crown.doubts
+    if doubt := _of_being_a_tree(tree):
+        yield doubt
+        return
     usual = float(curve_height(calibration.height_curve, tree.dbh))
     scatter = calibration.height_scatter if np.isfinite(calibration.height_scatter) else _USUAL_SCATTER
     miss = np.log(tree.height / usual)
@@ -121,11 +125,22 @@ def _of_height(tree: Tree, calibration: Calibration) -> Iterator[Doubt]:
     elif abs(miss) > _ODD_MISS + _ODD_SDS * scatter:
         text = f"Odd height for its diameter: {tree.height:.0f} m, where {usual:.0f} m is usual"
         yield Doubt("odd height for its diameter", text, last, 0.6)
-    elif miss < -scatter and tree.height - last < _BLUNT_TOP:
-        end = tree.taper.diameter_at(last - _BLUNT_BELOW)
-        if end > _BLUNT * tree.dbh:
-            text = f"Ends at {tree.height:.0f} m while {100 * end:.0f} cm thick: broken, or its top is hidden"
-            yield Doubt("top hidden", text, last, 0.5)
+
+
+def _of_being_a_tree(tree: Tree) -> Doubt | None:
+    """Posts, people, tree shelters and lianas give rings as a stem does, but do not end as a tree does."""
+    accepted = tree.stem.slices[tree.stem.slices["status"] == Status.ACCEPTED]
+    last = float(accepted["z"][-1] - tree.z) if len(accepted) else 0.0
+    end = float(np.median(accepted["diameter"][-_LAST_SLICES:])) if len(accepted) else 0.0
+    if tree.height < min(_LOW, _STOUT * tree.dbh):
+        sign = f"Only {tree.height:.1f} m tall"
+    elif tree.height - last < _BLUNT_TOP and end > _BLUNT * tree.dbh:
+        sign = f"Ends at {tree.height:.0f} m while {100 * end:.0f} cm thick"
+    elif np.isnan(tree.crown.base):
+        sign = "No crown"
+    else:
+        return None
+    return Doubt("perhaps no tree", f"{sign}: a broken tree, or a post, person, shelter or liana", last, 1.2)
 
 
 def overlaps(trees: list[Tree]) -> dict[int, Doubt]:

@@ -67,10 +67,8 @@ def share_pieces(
     tops = _bulk_tops(pieces, was, len(host))
     second = find_paths(centres, graph, start, axes, costs._replace(rivalry=0.0), was >= 0, tops)
     is_tree = (was >= 0)[:, None]
-    paths = Paths(
-        *(np.where(is_tree, new, old) for new, old in zip(second[:4], first[:4], strict=True)),
-        np.concatenate([second.order, first.order[was[first.order] < 0]]),
-    )
+    merged = [np.where(is_tree, new, old) for new, old in zip(second[:-1], first[:-1], strict=True)]
+    paths = Paths._make([*merged, np.concatenate([second.order, first.order[was[first.order] < 0]])])
     owner = np.where(_is_stray(pieces, paths), NOBODY, paths.owner[:, 0])
     rival = np.where(first.cost[:, 1] < CLOSE * first.cost[:, 0], first.owner[:, 1], NOBODY)
     return Sharing(owner, paths, np.where(owner == NOBODY, NOBODY, np.where(owner == was, rival, was)), host)
