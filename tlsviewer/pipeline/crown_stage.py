@@ -28,7 +28,7 @@ from tlsviewer.pipeline.stages import Site
 from tlsviewer.pipeline.tree_results import measure_points
 
 PATCH = 24.0  # m
-BLOCK = 120.0  # m. A wider site is shared out in blocks, each with the patches round it, to bound the memory.
+BLOCK, BLOCK_BUFFER = 120.0, 24.0  # m. To bound the memory, a wider site is shared out in blocks, each with a buffer.
 STEM_REACH = 15.0  # m about a tile, within which stems are offered to a method's own segmentation
 _FILTER_BUFFER = 1.0  # m, for the noise filters of those segmentations
 _TREES_PER_TASK = 30
@@ -69,9 +69,11 @@ def _label_by_paths(each: Each, patches: Tiles, stems: list[Stem], is_tree: np.n
     outlines = gathered(files, "outline"), gathered(files, "ground_outline")
 
     def block(core: Box) -> _Block:
-        near = [file for file, (_, box) in zip(files, patches, strict=True) if box.overlaps(core.grown(PATCH / 2))]
+        near = [
+            file for file, (_, box) in zip(files, patches, strict=True) if box.overlaps(core.grown(BLOCK_BUFFER - 0.01))
+        ]
         graph = segmentation.joined([load(file, "pieces", "keys", "links", "gaps") for file in near])
-        rows = np.flatnonzero(core.grown(PATCH).holds(feet))
+        rows = np.flatnonzero(core.grown(BLOCK_BUFFER).holds(feet))
         return _Block(core, graph, rows, [stems[n] for n in rows], outlines)
 
     stage, cores = "Sharing out the points", _blocks(patches)
@@ -109,7 +111,7 @@ def _blocks(patches: Tiles) -> list[Box]:
     boxes = np.array([box for _, box in patches])
     low, high = boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)
     xs, ys = (
-        [start - BLOCK, *np.arange(start + BLOCK, end - 1.5 * PATCH, BLOCK).tolist(), end + BLOCK]
+        [start - BLOCK_BUFFER, *np.arange(start + BLOCK, end - 1.5 * PATCH, BLOCK).tolist(), end + BLOCK_BUFFER]
         for start, end in zip(low.tolist(), high.tolist(), strict=True)
     )
     cores = [Box(xs[i], ys[j], xs[i + 1], ys[j + 1]) for i in range(len(xs) - 1) for j in range(len(ys) - 1)]

@@ -25,6 +25,7 @@ EVERYWHERE = Box(-cells.REACH, -cells.REACH, cells.REACH + 1, cells.REACH + 1)
 ANY_HEIGHT = (-cells.REACH, cells.REACH)
 _PATH_STEP = 0.05  # m
 _ROWS_PER_MAPPING = 8_000_000  # keeps the resident memory of a query low however large a source is
+_ROWS_PER_MERGE = 200_000  # so few points have voxels that fit the processor's cache
 _NO_GROUND, _NO_PATH = np.empty((0, 0), np.float32), np.empty((0, 3))
 
 
@@ -180,12 +181,12 @@ class PointStore:
         limits, grid = np.array([*box, *ANY_HEIGHT], np.float64), np.array([0.0, 0.0, 1.0])
         lows, highs = [np.empty((0, 3), np.float32)], [np.empty((0, 3), np.float32)]
         for part, runs in self._runs(box):
-            for batch in _batches(runs, BLOCK_POINTS):
+            for batch in _batches(runs, _ROWS_PER_MERGE):
                 starts, counts = batch["start"].copy(), batch["count"].astype(np.int64)
                 xyz = cells.pick(part.column("xyz"), starts, counts, limits, _NO_GROUND, grid, _NO_PATH, 0.0)[1]
-                for found, corners in zip((lows, highs), merge_boxes(xyz, xyz), strict=True):
+                for found, corners in zip((lows, highs), merge_boxes(xyz, xyz, int(batch["even"].sum())), strict=True):
                     found.append(corners)
-        return merge_boxes(np.concatenate(lows), np.concatenate(highs))
+        return merge_boxes(np.concatenate(lows), np.concatenate(highs), sum(map(len, lows)))
 
     def overview(self, columns: Iterable[str] = ("scan",)) -> Points:
         """Evenly spaced points in random order, so that any first few are an even sample too. They have no times."""

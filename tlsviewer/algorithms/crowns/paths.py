@@ -18,21 +18,26 @@ GROUND, OUTSIDE, NOBODY = -1, -2, -3
 
 
 class Costs(NamedTuple):
-    """A metre straight up a stem of 30 cm costs 1. Tuned on plots planted from real trees."""
+    """A metre straight up, beside a stem of 30 cm, costs 1. Tuned on plots planted from real trees, also thinned."""
 
     gap: float = 0.075  # m: a gap so wide costs 1, and the cost rises with the fourth power of the width
-    widest_gap: float = 1.0  # m: beyond this it rises only in proportion
-    turn: float = 5.0  # the surcharge for a right angle
+    sparse_gap: float = 1.9  # where the points are sparse, it takes this multiple of their spacing to cost 1
+    widest_gap: float = 1.0  # m: beyond this the cost rises only in proportion
+    turn: float = 6.0  # the surcharge for a right angle
     memory: float = 0.4  # m of path that set its heading
-    level: float = 2.0  # the surcharge for a level step
+    level: float = 2.5  # the surcharge for a level step
     down: float = 3.0  # the further one for a step straight down
     inward: float = 0.7  # for a step straight towards the tree's own stem
-    far: float = 0.055  # times the squared metres from its own stem
+    on_axis: float = 0.3  # the factor on the stem's own line, which rises to 1 within a metre of it
+    far: float = 0.04  # the surcharge for each square metre of distance from that line
+    above: float = 10.0  # and for each square metre of height above the bulk of its crown, once that is known
+    tip_width: float = 2.0  # m from that line, within which this surcharge fades, so that a narrow tip is kept
+    at_tip: float = 0.02  # the share of it that is left on the line
     thinness: float = 0.6  # a stem pays in proportion to this power of 30 cm over its DBH, which breaks ties
-    above: float = 30.0  # times the squared metres above the bulk of its own crown, once that is known
+    fading: float = 0.24  # of a path's cost is forgotten at each step, so the last gap decides more than the length
     ground: float = 2.0  # the factor for paths from the ground
-    fading: float = 0.1  # of a path's cost is forgotten at each step, so the last gap decides more than the length
-    outside: float = 10.0  # what a tree outside the cloud has paid when it reaches the edge
+    outside: float = 10.0  # and for those of trees outside the cloud
+    entry: float = 60.0  # what such a tree has paid when it reaches the edge
     rivalry: float = 4.0  # a second way that costs more than this multiple of the first is not followed
 
 
@@ -79,7 +84,7 @@ def _search(
         if not is_open[a]:
             settled[a] = 2
         elif start[a] != NOBODY:
-            owner[a, 0], cost[a, 0] = start[a], costs.outside if start[a] == OUTSIDE else 0.0
+            owner[a, 0], cost[a, 0] = start[a], costs.entry if start[a] == OUTSIDE else 0.0
             size = _offer(keys, heap, slot, size, a, cost[a, 0])
 
     while size:
@@ -102,13 +107,18 @@ def _search(
             length = np.sqrt(hx * hx + hy * hy + hz * hz) + 1e-6
             hx, hy, hz = hx / length, hy / length, hz / length
         heading[a, way, 0], heading[a, way, 1], heading[a, way, 2] = hx, hy, hz
-        rate, out_x, out_y = costs.ground, 0.0, 0.0
+        rate, out_x, out_y = costs.ground if tree == GROUND else costs.outside, 0.0, 0.0
         if tree >= 0:
             row = row_at(axes, tree, z)
             out_x, out_y = x - axes.xy[row, 0], y - axes.xy[row, 1]
             out = np.sqrt(out_x * out_x + out_y * out_y)
-            rate, out_x, out_y = rates[tree] * (1 + costs.far * out * out), out_x / max(out, 0.5), out_y / max(out, 0.5)
-            rate *= 1 + costs.above * max(z - tops[tree], 0.0) ** 2
+            rate, out_x, out_y = (
+                rates[tree] * (min(costs.on_axis + out * out, 1.0) + costs.far * out * out),
+                out_x / max(out, 0.5),
+                out_y / max(out, 0.5),
+            )
+            off_tip = min(costs.at_tip + (out / costs.tip_width) ** 2, 1.0)
+            rate *= 1 + costs.above * off_tip * max(z - tops[tree], 0.0) ** 2
         paid = cost[a, way] * (1 - costs.fading)
 
         for link in range(graph.starts[a], graph.starts[a + 1]):
@@ -121,7 +131,8 @@ def _search(
             effort = 1 + costs.turn * (1 - dx * hx - dy * hy - dz * hz) ** 2
             effort *= 1 + costs.level * (1 - dz) ** 2 + costs.down * max(-dz, 0.0)
             effort *= 1 + costs.inward * max(-dx * out_x - dy * out_y, 0.0)
-            leap = (min(width, costs.widest_gap) / costs.gap) ** 4 * max(width / costs.widest_gap, 1.0)
+            usual = max(costs.gap, costs.sparse_gap * (graph.spacing[a] + graph.spacing[b]) / 2)
+            leap = (min(width, costs.widest_gap) / usual) ** 4 * max(width / costs.widest_gap, 1.0)
             offer = paid + rate * effort * (length + leap)
             if way == 0 and settled[b] == 0 and offer < cost[b, 0]:
                 if owner[b, 0] != tree:

@@ -18,6 +18,9 @@ FAR_REACH = 3  # cubes: how far a piece with few neighbours looks for more
 HALO = 0.1 * CUBE * (FAR_REACH + 1)  # m about an area, within which the pieces that it links to lie
 _SIDES = 6  # a piece keeps its best link through each face of a cube, so a dense clump cannot use them all up
 _FEW_SIDES = 3
+_NO_GAP = 0.02  # m: a narrower one is not looked for
+
+Corners = tuple[np.float32, ...]  # the low x, y and z of a box, then the high ones
 
 PIECE = np.dtype(
     [
@@ -72,14 +75,17 @@ def cut_into_pieces(low: np.ndarray, high: np.ndarray, clearance: np.ndarray, wa
 
 
 @kernel
-def _squared_gap(
-    low: np.ndarray, high: np.ndarray, a: int, other_low: np.ndarray, other_high: np.ndarray, b: int
-) -> np.float32:
-    total = np.float32(0)
-    for d in range(3):
-        apart = max(low[a, d] - other_high[b, d], other_low[b, d] - high[a, d], np.float32(0))
-        total += apart * apart
-    return total
+def _box(low: np.ndarray, high: np.ndarray, n: int) -> Corners:
+    return low[n, 0], low[n, 1], low[n, 2], high[n, 0], high[n, 1], high[n, 2]
+
+
+@kernel
+def _squared_gap(one: Corners, other: Corners) -> np.float32:
+    zero = np.float32(0)
+    dx = max(one[0] - other[3], other[0] - one[3], zero)
+    dy = max(one[1] - other[4], other[1] - one[4], zero)
+    dz = max(one[2] - other[5], other[2] - one[5], zero)
+    return dx * dx + dy * dy + dz * dz
 
 
 @kernel
@@ -93,8 +99,9 @@ def _join_touching(cube: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.nd
             continue
         piece[first], queue[0], head, tail = count, first, 0, 1
         while head < tail:
+            box = _box(low, high, queue[head])
             for other in range(first + 1, end):
-                if piece[other] < 0 and _squared_gap(low, high, queue[head], low, high, other) < TOUCHING**2:
+                if piece[other] < 0 and _squared_gap(box, _box(low, high, other)) < TOUCHING**2:
                     piece[other], queue[tail] = count, other
                     tail += 1
             head += 1
@@ -112,6 +119,7 @@ def _link(
     best, best_gap, best_rank = np.empty(_SIDES, np.int32), np.empty(_SIDES), np.empty(_SIDES)
     for a in range(len(cell)):
         best[:], best_rank[:], sides = -1, np.inf, 0
+        own = _box(lowest, highest, a)
         for reach in (1, FAR_REACH):
             if not wanted[a] or sides > _FEW_SIDES:
                 break
@@ -128,13 +136,17 @@ def _link(
                         # Among pieces that all touch, the nearest is best.
                         apart = 0.02 * (dx * dx + dy * dy + dz * dz)
                         limit = best_rank[side] - apart
-                        if b == a or _squared_gap(lowest, highest, a, lowest, highest, b) >= limit:
+                        other = _box(lowest, highest, b)
+                        if b == a or _squared_gap(own, other) >= limit:
                             continue
                         gap = limit
                         for v in range(starts[a], starts[a + 1]):
-                            if gap > 0.02**2 and _squared_gap(low, high, v, lowest, highest, b) < gap:
+                            if gap < _NO_GAP**2:
+                                break
+                            voxel = _box(low, high, v)
+                            if _squared_gap(voxel, other) < gap:
                                 for w in range(starts[b], starts[b + 1]):
-                                    gap = min(gap, _squared_gap(low, high, v, low, high, w))
+                                    gap = min(gap, _squared_gap(voxel, _box(low, high, w)))
                         if gap < limit:
                             sides += best[side] < 0
                             best[side], best_gap[side], best_rank[side] = b, gap, gap + apart

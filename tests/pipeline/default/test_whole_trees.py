@@ -1,0 +1,137 @@
+"""Trees that are no poles, built from tubes and clumps that owe nothing to the simulator."""
+
+import numpy as np
+import pytest
+
+from tlsviewer.pipeline import crown_stage
+from tlsviewer.pipeline.engine.labels import Labels
+
+
+def tube(start, end, thick, thin, density=1200):
+    start, end = np.array(start, float), np.array(end, float)
+    length, rng = np.linalg.norm(end - start), np.random.default_rng(abs(round(100 * (start.sum() + end.sum()))))
+    along, turn = rng.random((2, int(np.pi * (thick + thin) / 2 * length * density), 1))
+    across = np.linalg.svd((end - start)[None])[2][1:]
+    rim = np.cos(2 * np.pi * turn) * across[0] + np.sin(2 * np.pi * turn) * across[1]
+    return (
+        start + along * (end - start) + rim * ((thick + along * (thin - thick)) / 2 + rng.normal(0, 0.003, along.shape))
+    )
+
+
+def clump(centre, radius, density=500):
+    xyz = np.random.default_rng(1).uniform(-radius, radius, (int(8 * radius**3 * density), 3))
+    return xyz[np.linalg.norm(xyz, axis=1) < radius] + centre
+
+
+def ground(x0=-4, x1=16, half=5):
+    xy = np.random.default_rng(2).uniform((x0, -half), (x1, half), (int((x1 - x0) * half * 120), 2))
+    return np.column_stack([xy, 0.05 * xy[:, 1]])
+
+
+def pole_tree(x, dbh, height, radius):
+    return np.vstack([tube((x, 0, 0), (x, 0, height - radius), dbh, 0.3 * dbh), clump((x, 0, height - radius), radius)])
+
+
+# Its top stands 12 m from its stem, on a limb that passes over the small tree's crown.
+SPREADING = np.vstack(
+    [
+        tube((0, 0, 0), (0, 0, 3), 0.5, 0.45),
+        tube((0, 0, 3), (-0.5, 0, 9), 0.3, 0.1),
+        clump((-0.5, 0, 9), 1.2),
+        tube((0, 0, 2.6), (1.2, 0, 7), 0.3, 0.25),
+        tube((1.2, 0, 7), (12, 0, 14), 0.25, 0.08),
+        clump((12, 0, 14), 1.2),
+    ]
+)
+SMALL, SHRUB = pole_tree(7, 0.14, 10.3, 1.2), clump((2, 2, 0.9), 1.0)
+PLOT = np.vstack([ground(), SPREADING, SMALL, SHRUB])
+
+
+def labels_of(result, xyz):
+    return Labels(result.work, result.inventory).of(result.store.frame.to_local(xyz))
+
+
+def kinds(tree):
+    return {doubt.kind for doubt in tree.doubts}
+
+
+def test_a_tree_is_what_hangs_on_its_stem(measure):
+    result = measure([PLOT])
+    spreading, small = result.at([(0, 0), (7, 0)])
+    assert (spreading.height, small.height) == pytest.approx((15.2, 10.3), abs=0.2)
+    assert np.mean(labels_of(result, SPREADING) == spreading.label) > 0.98
+    assert np.mean(labels_of(result, SMALL) == small.label) > 0.98
+    assert not labels_of(result, SHRUB).any() and not len(result.inventory.leads)
+    assert small.crown_base == pytest.approx(8.0, abs=0.4)
+    assert small.crown.area == pytest.approx(np.pi * 1.2**2, rel=0.12)
+
+
+def test_neither_patches_nor_blocks_cut_a_wide_crown(measure, monkeypatch):
+    whole = measure([PLOT])
+    monkeypatch.setattr(crown_stage, "PATCH", 4.0)
+    monkeypatch.setattr(crown_stage, "BLOCK", 8.0)
+    cut = measure([PLOT], settings={"work.tile": 8})
+    assert len(list((cut.work / cut.inventory.labels).glob("block*"))) > 1
+    assert (labels_of(cut, PLOT) == labels_of(whole, PLOT)).all()
+    assert [(t.height, t.crown.area) for t in cut.trees] == [(t.height, t.crown.area) for t in whole.trees]
+
+
+def test_the_order_of_the_points_and_the_turn_of_the_plot_do_not_matter(measure):
+    turn = np.array([[0.8, 0.6, 0], [-0.6, 0.8, 0], [0, 0, 1]])
+    trees = measure([np.random.default_rng(3).permutation(PLOT) @ turn]).at([(0, 0), (5.6, 4.2)])
+    assert [tree.height for tree in trees] == pytest.approx([15.2, 10.3], abs=0.2)
+
+
+def test_a_gap_is_crossed_and_shown_but_noise_is_no_top(measure):
+    xyz = np.vstack([ground(-5, 5), pole_tree(0, 0.25, 14, 1.5), [(0, 0, 15.5), (0.2, 0, 15.6)]])
+    (tree,) = measure([xyz[np.abs(xyz[:, 2] - 9) > 0.8]]).trees
+    assert tree.height == pytest.approx(14, abs=0.2)
+
+
+def test_a_top_beyond_a_gap_is_doubted_at_the_gap(measure):
+    result = measure([np.vstack([ground(-5, 5), pole_tree(0, 0.25, 10, 1.5), clump((0.5, 0, 12.6), 1.0)])])
+    (doubt,) = (doubt for doubt in result.trees[0].doubts if doubt.kind == "gap below the top")
+    assert result.store.frame.to_world(doubt.place) == pytest.approx((0.5, 0, 11.6), abs=0.6)
+
+
+def test_a_crown_from_outside_the_cloud_goes_to_no_tree(measure):
+    foreign = clump((5.5, 0, 11), 2.5)
+    foreign = foreign[foreign[:, 0] < 5]
+    result = measure([np.vstack([ground(-5, 5), pole_tree(1.6, 0.25, 10, 1.5), foreign])])
+    assert result.trees[0].height == pytest.approx(10, abs=0.2) and not labels_of(result, foreign).any()
+
+
+def test_a_post_and_a_person_are_flagged_and_take_no_crown(measure):
+    things = tube((2, 0, 0), (2, 0, 6), 0.14, 0.1), tube((-2, 0, 0), (-2, 0, 1.8), 0.36, 0.3)
+    result = measure([np.vstack([ground(-5, 5), pole_tree(0, 0.3, 12, 2.5), *things])])
+    tree, post, person = result.at([(0, 0), (2, 0), (-2, 0)])
+    assert not tree.needs_review and "perhaps no tree" in kinds(post) & kinds(person)
+    assert (post.height, person.height) == pytest.approx((6, 1.8), abs=0.2)
+
+
+def test_a_column_without_rings_is_a_lead_and_keeps_its_crown(measure):
+    fuzz = np.random.default_rng(4).normal((3, 0, 0), (0.12, 0.12, 0), (12_000, 3))
+    fuzz[:, 2] = np.linspace(0, 10, len(fuzz))
+    hidden = np.vstack([fuzz, clump((3, 0, 10.5), 1.5)])
+    result = measure([np.vstack([ground(-5, 7), pole_tree(0, 0.25, 10, 1.5), hidden])])
+    assert result.at([(0, 0)])[0].height == pytest.approx(10, abs=0.2)
+    assert result.store.frame.to_world(result.inventory.leads[:, :2]) == pytest.approx(np.array([[3, 0]]), abs=0.4)
+
+
+def test_no_tree_gets_a_level_cut_as_its_height(measure):
+    result = measure([PLOT[PLOT[:, 2] < 13.8]])
+    spreading, small = result.at([(0, 0), (7, 0)])
+    assert np.isnan(spreading.height) and small.height == pytest.approx(10.3, abs=0.2)
+    assert "below the tops of 1 of the 2 trees" in result.notes
+
+
+# The crown bases and widths are model-labelled from side views.
+@pytest.mark.parametrize(
+    ("name", "height", "base", "width"),
+    [("bare_forked", 20.4, 11.0, 9), ("street_vase", 16.0, 5.0, 10), ("small_round", 6.0, 2.0, 5.5)],
+)
+def test_a_real_tree_is_one_tree_with_its_height_and_crown(measure, real_data, name, height, base, width):
+    (tree,) = measure([real_data / "library" / f"{name}.laz"]).trees
+    assert tree.height == pytest.approx(height, abs=0.5)
+    assert tree.crown_base == pytest.approx(base, abs=0.15 * height)
+    assert 2 * np.sqrt(tree.crown.area / np.pi) == pytest.approx(width, rel=0.25)
