@@ -52,7 +52,8 @@ class DiameterCorrection:
     @property
     def name(self) -> str:
         """For a cell of a table. It starts with a word, since a spreadsheet takes a sign for a formula."""
-        return f"by {self.rule}, from {self.links} taped trees of {self.field_list} on {self.plot}"
+        plot = f" (plot {self.plot})" if self.plot else ""
+        return f"by {self.rule}, from {self.links} taped trees of {self.field_list}{plot}"
 
     @property
     def sentence(self) -> str:

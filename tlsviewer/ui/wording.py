@@ -16,8 +16,7 @@ def count(number: int, noun: str) -> str:
 
 
 def waiting(trees: int, leads: int) -> str:
-    """How many there are to review."""
-    return f"{trees:,} and {count(leads, 'possible stem')}" if leads else f"{trees:,}"
+    return f"{trees:,} to review" + f", {count(leads, 'possible stem')}" * bool(leads)
 
 
 def length(metres: float) -> str:

@@ -13,6 +13,12 @@ def test_a_lead_closes_when_a_tree_stands_on_it(project):
     assert project.open_leads == (thick, thin)
 
 
+def test_a_lead_that_cannot_be_traced_becomes_a_doubted_tree(project):
+    with_leads(project)
+    tree = project.add_at_lead(project.open_leads[1])
+    assert tree.needs_review and not tree.stem.slices["edited"].any() and len(project.open_leads) == 1
+
+
 def test_a_dismissal_stays_with_its_place(project):
     with_leads(project)
     project.dismiss_lead(project.open_leads[1])

@@ -18,7 +18,7 @@ def test_the_review_comes_to_each_lead_after_the_doubted_trees(analyst):
     doubted = replace(last, doubts=(Doubt("odd", "It is odd", 8.0, 1.0, (last.x + 1, last.y, last.z + 8)),))
     with_result(project, trees=(*sound, doubted))
     assert analyst.scene().camera.pivot == pytest.approx(doubted.doubts[0].place, abs=0.5)
-    assert "1 and 2 possible stems to review" in analyst.window.statusBar().totals.text()
+    assert "1 to review, 2 possible stems" in analyst.window.statusBar().totals.text()
     thick, thin = session.leads
     analyst.press("Space")
     card = analyst.panel("Tree").lead

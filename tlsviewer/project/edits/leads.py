@@ -1,5 +1,7 @@
 """Settling a lead: it is a tree, or it is none."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tlsviewer.analysis.leads import Lead, stands_on
@@ -7,7 +9,7 @@ from tlsviewer.errors import InputError
 from tlsviewer.model.stem_geometry import long_axis
 from tlsviewer.project.edits.records import set_record
 from tlsviewer.project.edits.trees import add_tree
-from tlsviewer.project.history.changes import Proposal
+from tlsviewer.project.history.changes import AddTree, Proposal
 from tlsviewer.project.state import DISMISSED, ProjectState
 
 
@@ -25,4 +27,9 @@ def add_at_lead(state: ProjectState, lead: Lead) -> Proposal:
         return add_tree(state, lead.x, lead.y, lead.z)
     if not lead.diameter > 0:
         raise InputError("No stem can be traced there; add the tree with a click, and give its diameter.")
-    return add_tree(state, *lead)
+    label, (added, *others) = add_tree(state, *lead)
+    assert isinstance(added, AddTree)
+    # Nobody has vouched for that circle, so it must not end the doubts about the DBH as the analyst's own would.
+    slices = added.stem.slices.copy()
+    slices["fitter"][slices["edited"]], slices["edited"] = b"lead", False
+    return Proposal(label, [replace(added, stem=replace(added.stem, slices=slices)), *others])

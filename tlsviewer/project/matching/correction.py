@@ -38,7 +38,7 @@ def fit_to_links(project: Project, listed: FieldFit | None = None) -> LinkedFit:
     rows = [(t.scanned_dbh, taped, t.uncorrected_dbh_sd if t.uncorrected_dbh > 0 else t.dbh_sd) for t, taped in used]
     dbh, taped, sd = np.reshape(rows, (-1, 3)).T
     fit = fit_correction(dbh, taped, sd, field.name)
-    fit = replace(fit, correction=replace(fit.correction, plot=project.name, method=inventory.settings.method))
+    fit = replace(fit, correction=replace(fit.correction, plot=project.plot.name, method=inventory.settings.method))
     return LinkedFit(fit, np.array([tree.number for tree, _ in used]), len(pairs) - len(used))
 
 

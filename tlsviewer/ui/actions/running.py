@@ -15,7 +15,7 @@ def tell_outcome(session: Session, all_notes: bool) -> None:
         return
     doubtful = sum(map(to_review, project.trees.values()))
     session.say(
-        f"{count(len(project.trees), 'tree')}, {waiting(doubtful, len(project.open_leads))} to review. "
+        f"{count(len(project.trees), 'tree')}, {waiting(doubtful, len(project.open_leads))}. "
         "Space accepts a tree; F1 lists the keys."
     )
     for note in project.inventory.notes if all_notes else ():

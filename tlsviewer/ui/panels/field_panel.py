@@ -126,6 +126,10 @@ class FieldPanel(InvitingPanel):
         self.warning.setVisible(bool(warnings))
         sentences, dbh = worded.comparison_sentences(comparison), comparison.total.dbh
         accuracy = f" DBH bias {100 * dbh.bias:+.2f} cm, RMSE {100 * dbh.rmse:.2f} cm." * bool(dbh.pairs)
+        if correction := self.session.opened_project.adjustments.correction:
+            accuracy += (
+                f" That is corrected; cross-validated, the correction leaves {100 * correction.rmse_after:.2f} cm."
+            )
         self.summary.setText(sentences[0] + accuracy)
         if self.tabs.currentWidget() is self.figures:
             tables = worded.errors_table(comparison), *worded.breakdown_tables(comparison)

@@ -84,7 +84,7 @@ class StatusBar(QStatusBar):
                     figure(total.volume, 0, "m³/ha") + _caveat(total),
                 ]
             to_review = waiting(int(stems.to_review.sum()), len(session.leads))
-            parts.append(f"{stems.reviewed.sum():,} reviewed, {to_review} to review")
+            parts.append(f"{stems.reviewed.sum():,} reviewed, {to_review}")
         elif session.store:
             parts.append(count(session.store.count, "point"))
         self.totals.setText("  ·  ".join(filter(None, [*parts, session.frame.crs_name[:24]])))
