@@ -28,7 +28,6 @@ class HeightEstimates:
     """The curve takes the DBH as scanned, so that it holds with any diameter correction."""
 
     curve: tuple[float, float]  # Näslund's a and b
-    scatter: float  # of the heights about it, relative
     heights: int  # that it was fitted to
     source: str  # "the scans", or the field list's name
     from_field: tuple[tuple[float, float, float], ...] = ()  # x, y and height of trees that the crew measured
@@ -42,12 +41,8 @@ class HeightEstimates:
 
     @property
     def sentence(self) -> str:
-        return (
-            f"Missing heights are estimated from a curve through {self.heights:,} heights of {self.source}, "
-            f"which scatter about it by {100 * self.scatter:.0f} %."
-            + " A tree that the crew measured has that height."
-            * bool(self.from_field)
-        )
+        crews = " A tree that the crew measured has that height." * bool(self.from_field)
+        return f"Missing heights are estimated from a curve through {self.heights:,} heights of {self.source}.{crews}"
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "HeightEstimates":
@@ -78,7 +73,7 @@ def fit_estimates(
     is_doubtful = (wanted > REACH * dbh.max()) | (seen > curve_height(curve, wanted) * (1 + scatter))
     if np.sum(wanted[is_doubtful] ** 2) > MOST_DOUBTFUL * np.sum(wanted**2):
         return f"only the thin or short trees have a height in {source}"
-    return HeightEstimates(curve, scatter, len(known), source)
+    return HeightEstimates(curve, len(known), source)
 
 
 def estimates_from_scans(trees: Sequence[Tree], cloud: Calibration) -> HeightEstimates | str:

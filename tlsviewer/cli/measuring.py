@@ -58,8 +58,8 @@ def run(scans: tuple[Path, ...], out: Path, described: PlotChoices, adjusted: Ad
             described.apply(project, progress)
             measure(project, settings, choices, progress)
             adjusted.apply(project, progress)
-            tell_notes(project, progress)
             files = write(project, out, choices.format_names("csv"), progress, **choices.export_options())
+            tell_notes(project, progress)
     say(summary(project))
     say(written(out, files) + f" `tlsviewer {_quoted(project.path)}` opens the project.")
 
@@ -75,8 +75,8 @@ def export(path: Path, out: Path, trees: list[int] | None, **options: Any) -> No
 
     choices = Choices(**options)
     with Project.open(path, read_only=True) as project, reporting() as progress:
-        tell_notes(project, progress)
         files = write(project, out, choices.format_names(), progress, trees=trees, **choices.export_options())
+        tell_notes(project, progress)
     say(written(out, files))
 
 

@@ -32,6 +32,7 @@ class StatusBar(QStatusBar):
         self._cancel.setStyleSheet("padding: 0 4px")
         self.setContentsMargins(6, 0, 6, 0)
         self.setMinimumHeight(self._cancel.sizeHint().height() + 6)
+        self.totals.setMinimumWidth(1)  # so that a long line is cut off, and does not widen the window
         self.pointer.setContentsMargins(0, 0, 12, 0)
         for widget in (self._bar, self._cancel, self.stage, self.message, self.pointer, self.totals):
             self.addPermanentWidget(widget, widget is self.message)
