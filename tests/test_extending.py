@@ -19,10 +19,10 @@ def test_the_walk_through_adds_a_fitter_a_figure_and_a_kind_of_result(small_plot
         assert after in text
         (package / file).write_text(text.replace(after, after + line, 1), "utf-8")
 
-    (package / "pipeline/default/median_fitter.py").write_text(fitter)
+    (package / "pipeline/default/median_fitter.py").write_text(fitter, "utf-8")
     insert("model/settings/fitters.py", "FITTER_CHOICES = {\n", fitter_line)
     insert("analysis/tree_figures.py", "so that no column of trees.csv moves.\n", figure_line)
-    (package / "pipeline/crown_layers.py").write_text(kind)
+    (package / "pipeline/crown_layers.py").write_text(kind, "utf-8")
     insert("pipeline/tree_results.py", "import numpy as np\n", "from tlsviewer.pipeline import crown_layers\n")
     insert("pipeline/tree_results.py", "RESULT_KINDS = [\n", kind_line)
 

@@ -39,7 +39,7 @@ def test_a_moved_project_works_without_its_source_files(tmp_path, small_plot):
         project.add_scans(scans)
         project.run()
     shutil.rmtree(scans)
-    with Project.open(project.path.rename(tmp_path / "Koeala ä #1?%20.tlsproj")) as moved:
+    with Project.open(project.path.rename(tmp_path / "Koeala ä #1!%20.tlsproj")) as moved:
         assert moved.refit_slice(1, 1.3, "ellipse").edited
         assert moved.tree_numbers(moved.store.overview(()).xyz).any()
         moved.run(settings=moved.settings.changed({"stems.slice_step": 0.3}))

@@ -33,7 +33,7 @@ def test_files_as_windows_saves_them(tmp_path, encoding):
     ],
 )
 def test_a_wrong_file_is_named_with_its_fault(tmp_path, text, cause):
-    (tmp_path / "mine.toml").write_text(text)
+    (tmp_path / "mine.toml").write_text(text, "utf-8")
     with pytest.raises(InputError) as refusal:
         read_settings(tmp_path / "mine.toml")
     assert "mine.toml" in str(refusal.value) and cause in str(refusal.value)

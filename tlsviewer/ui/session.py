@@ -363,7 +363,7 @@ class Session(QObject):
             self.cloud_changed.emit()
             self.jobs.fetch("kernels", partial(fetching.warm_edits, project), lambda _: None)
 
-        if (project := self.project) and project.inventory:
+        if (project := self.project) and project.inventory and project.store:
             self.jobs.fetch("kernels", partial(fetching.warm_views, project), partial(warmed, project))
 
     def _selected(self) -> None:

@@ -31,6 +31,11 @@ def result(session: Session) -> str:
     return scans(session) or ("" if session.inventory else "Run the inventory first.")
 
 
+def figures(session: Session) -> str:
+    """For what needs the trees but not their points, which may be missing."""
+    return "" if session.inventory else result(session)
+
+
 def tree(session: Session) -> str:
     return result(session) or ("" if session.tree else "Choose a tree first.")
 

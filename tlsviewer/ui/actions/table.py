@@ -61,9 +61,9 @@ FILE = (
            lambda session: session.jobs.cancel(), enabling.busy, "Shift+F5", "stop"),
     None,
     Action("export", "&Export…", "Write the results, with your edits.",
-           export_dialog.ask, all_of(enabling.result, idle), "Ctrl+E", "export-variant"),
+           export_dialog.ask, all_of(enabling.figures, idle), "Ctrl+E", "export-variant"),
     Action("audit trail", "Export the audit trai&l…", "Write every import, run and edit with its time.",
-           files.export_audit_trail, enabling.result, icon="history"),
+           files.export_audit_trail, enabling.figures, icon="history"),
     _call("image", "Save the view as an &image…", "Save the middle view as a picture.", "image", "Ctrl+Shift+S",
           enabling.scans, "camera-outline"),
     None,
@@ -90,9 +90,9 @@ EDIT = (
 )
 GO = (
     Action("next tree", "&Next tree", "The next in the list.",
-           partial(navigation.step_tree, step=1), enabling.result, "Right", "chevron-right"),
+           partial(navigation.step_tree, step=1), enabling.figures, "Right", "chevron-right"),
     Action("previous tree", "&Previous tree", "The one before in the list.",
-           partial(navigation.step_tree, step=-1), enabling.result, "Left", "chevron-left"),
+           partial(navigation.step_tree, step=-1), enabling.figures, "Left", "chevron-left"),
     Action("next doubtful", "Next tree to &review", "The next doubtful tree or possible stem.",
            navigation.next_to_review, enabling.result, "N"),
     None,
