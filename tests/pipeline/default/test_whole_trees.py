@@ -125,10 +125,10 @@ def test_no_tree_gets_a_level_cut_as_its_height(measure):
     assert "below the tops of 1 of the 2 trees" in result.notes
 
 
-# The crown bases and widths are model-labelled from side views.
+# The crown bases and widths are model-labelled from side views. A crown begins at its lowest fork.
 @pytest.mark.parametrize(
     ("name", "height", "base", "width"),
-    [("bare_forked", 20.4, 11.0, 9), ("street_vase", 16.0, 5.0, 10), ("small_round", 6.0, 2.0, 5.5)],
+    [("bare_forked", 20.4, 7.0, 9), ("street_vase", 16.0, 5.0, 10), ("small_round", 6.0, 2.0, 5.5)],
 )
 def test_a_real_tree_is_one_tree_with_its_height_and_crown(measure, real_data, name, height, base, width):
     (tree,) = measure([real_data / "library" / f"{name}.laz"]).trees

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
+from tlsviewer.algorithms.crowns.texture import grain_of, spacing_of
 from tlsviewer.algorithms.kernel import kernel
 
 WIDEST_BRIDGE = 2.5  # m. A crown in leaf can hide so much of its own stem.
 _BRIDGE_SLACK = 0.4  # m: a clump also gets the bridges that are so little longer than its shortest
 _BRIDGE_ROUNDS = 4
-_WIDEST_SPACING = 0.5  # m
 
 
 class Graph(NamedTuple):
@@ -20,6 +20,7 @@ class Graph(NamedTuple):
     neighbours: np.ndarray
     gaps: np.ndarray
     spacing: np.ndarray  # of the points about each piece, in metres
+    grain: np.ndarray  # for `texture.along`
 
 
 def graph_of(centres: np.ndarray, links: np.ndarray, gaps: np.ndarray, is_rooted: np.ndarray) -> Graph:
@@ -42,7 +43,8 @@ def graph_of(centres: np.ndarray, links: np.ndarray, gaps: np.ndarray, is_rooted
         newly = free[np.isfinite(shortest[clump[free]])]
         is_reached[newly] = True
     starts, neighbours, gaps = _both_ways(np.concatenate(all_links), np.concatenate(all_gaps), len(centres))
-    return Graph(starts, neighbours, gaps, _spacing(starts, neighbours, gaps))
+    spacing = spacing_of(starts, neighbours, gaps)
+    return Graph(starts, neighbours, gaps, spacing, grain_of(centres, starts, neighbours, gaps, spacing))
 
 
 def _is_near(xyz: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -97,20 +99,3 @@ def _both_ways(links: np.ndarray, gaps: np.ndarray, count: int) -> tuple[np.ndar
                 kept += 1
         starts[a + 1] = kept
     return starts, neighbours[:kept], widths[:kept]
-
-
-@kernel
-def _spacing(starts: np.ndarray, neighbours: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    """The mean of a piece's two narrowest gaps, averaged over it and its neighbours. Along a whole twig it is 0."""
-    own, spacing = np.empty(len(starts) - 1, np.float32), np.empty(len(starts) - 1, np.float32)
-    for a in range(len(own)):
-        least = second = _WIDEST_SPACING
-        for link in range(starts[a], starts[a + 1]):
-            least, second = min(least, gaps[link]), min(second, max(least, gaps[link]))
-        own[a] = (least + second) / 2
-    for a in range(len(own)):
-        total = own[a]
-        for link in range(starts[a], starts[a + 1]):
-            total += own[neighbours[link]]
-        spacing[a] = total / (1 + starts[a + 1] - starts[a])
-    return spacing

@@ -11,10 +11,13 @@ import numpy as np
 
 from tlsviewer.algorithms.crowns.axes import Axes, row_at
 from tlsviewer.algorithms.crowns.graph import Graph
+from tlsviewer.algorithms.crowns.texture import ANY_WAY, along
+from tlsviewer.algorithms.heap import offer, pop
 from tlsviewer.algorithms.kernel import kernel
 
 # Owners that are no stem: shrubs and missed stems; trees that stand outside the cloud; and no owner at all.
 GROUND, OUTSIDE, NOBODY = -1, -2, -3
+_STEM_WOOD, _LEAST_WOOD = 0.7, 0.4  # a path's woodiness is the recent mean of `along`: at its start, and in foliage
 
 
 class Costs(NamedTuple):
@@ -23,18 +26,23 @@ class Costs(NamedTuple):
     gap: float = 0.075  # m: a gap so wide costs 1, and the cost rises with the fourth power of the width
     sparse_gap: float = 1.9  # where the points are sparse, it takes this multiple of their spacing to cost 1
     widest_gap: float = 1.0  # m: beyond this the cost rises only in proportion
-    turn: float = 6.0  # the surcharge for a right angle
+    turn: float = 7.0  # the surcharge for a right angle
     memory: float = 0.4  # m of path that set its heading
-    level: float = 2.5  # the surcharge for a level step
+    level: float = 2.0  # the surcharge for a level step
     down: float = 3.0  # the further one for a step straight down
     inward: float = 0.7  # for a step straight towards the tree's own stem
+    grain: float = 2.0  # a step costs e to this power less along a limb than across it
+    solid: float = 0.6  # the discount where neither the step nor the points about it have a gap
+    solid_gap: float = 0.025  # m
+    run: float = 7.0  # as `grain`, for going straight on after following wood, so a limb is followed through foliage
+    run_memory: float = 0.85  # of how woody a path was is kept at each step
     on_axis: float = 0.3  # the factor on the stem's own line, which rises to 1 within a metre of it
     far: float = 0.04  # the surcharge for each square metre of distance from that line
     above: float = 10.0  # and for each square metre of height above the bulk of its crown, once that is known
     tip_width: float = 2.0  # m from that line, within which this surcharge fades, so that a narrow tip is kept
     at_tip: float = 0.02  # the share of it that is left on the line
     thinness: float = 0.6  # a stem pays in proportion to this power of 30 cm over its DBH, which breaks ties
-    fading: float = 0.24  # of a path's cost is forgotten at each step, so the last gap decides more than the length
+    fading: float = 0.16  # of a path's cost is forgotten at each step, so the last gap decides more than the length
     ground: float = 2.0  # the factor for paths from the ground
     outside: float = 10.0  # and for those of trees outside the cloud
     entry: float = 60.0  # what such a tree has paid when it reaches the edge
@@ -73,23 +81,23 @@ def _search(
     centres: np.ndarray, graph: Graph, start: np.ndarray, axes: Axes, rates: np.ndarray, costs: Costs,
     is_open: np.ndarray, tops: np.ndarray,
 ) -> tuple[np.ndarray, ...]:  # fmt: skip
-    count = len(centres)
+    count, (starts, neighbours, gaps, spacing, grain) = len(centres), graph
     owner, cost = np.full((count, 2), NOBODY, np.int32), np.full((count, 2), np.inf, np.float32)
     parent, gap = np.full((count, 2), -1, np.int32), np.zeros((count, 2), np.float32)
-    heading = np.zeros((count, 2, 3), np.float32)
+    heading, woodiness = np.zeros((count, 2, 3), np.float32), np.empty((count, 2), np.float32)
     settled, order, reached = np.zeros(count, np.int8), np.empty(count, np.int32), 0
-    # A binary heap in which each piece stands once, under the cost of its next unsettled way.
+    # Each piece stands in the heap under the cost of its next unsettled way.
     keys, heap, slot, size = np.empty(count, np.float32), np.empty(count, np.int32), np.full(count, -1, np.int32), 0
     for a in range(count):
         if not is_open[a]:
             settled[a] = 2
         elif start[a] != NOBODY:
             owner[a, 0], cost[a, 0] = start[a], costs.entry if start[a] == OUTSIDE else 0.0
-            size = _offer(keys, heap, slot, size, a, cost[a, 0])
+            size = offer(keys, heap, slot, size, a, cost[a, 0])
 
     while size:
         a = heap[0]
-        size = _pop(keys, heap, slot, size)
+        size = pop(keys, heap, slot, size)
         way = settled[a]
         settled[a] += 1
         tree, x, y, z = owner[a, way], centres[a, 0], centres[a, 1], centres[a, 2]
@@ -97,8 +105,8 @@ def _search(
             order[reached] = a
             reached += 1
             if cost[a, 0] > 0 and cost[a, 1] < costs.rivalry * cost[a, 0]:
-                size = _offer(keys, heap, slot, size, a, cost[a, 1])
-        hx, hy, hz, before = 0.0, 0.0, 1.0, parent[a, way]
+                size = offer(keys, heap, slot, size, a, cost[a, 1])
+        hx, hy, hz, woody, before = 0.0, 0.0, 1.0, _STEM_WOOD, parent[a, way]
         if before >= 0:
             last = 0 if owner[before, 0] == tree else 1
             hx = x - centres[before, 0] + costs.memory * heading[before, last, 0]
@@ -106,7 +114,9 @@ def _search(
             hz = z - centres[before, 2] + costs.memory * heading[before, last, 2]
             length = np.sqrt(hx * hx + hy * hy + hz * hz) + 1e-6
             hx, hy, hz = hx / length, hy / length, hz / length
-        heading[a, way, 0], heading[a, way, 1], heading[a, way, 2] = hx, hy, hz
+            woody = costs.run_memory * woodiness[before, last] + (1 - costs.run_memory) * along(grain, a, hx, hy, hz)
+            woody = woody if gap[a, way] < 2 * costs.solid_gap else ANY_WAY
+        heading[a, way, 0], heading[a, way, 1], heading[a, way, 2], woodiness[a, way] = hx, hy, hz, woody
         rate, out_x, out_y = costs.ground if tree == GROUND else costs.outside, 0.0, 0.0
         if tree >= 0:
             row = row_at(axes, tree, z)
@@ -121,59 +131,33 @@ def _search(
             rate *= 1 + costs.above * off_tip * max(z - tops[tree], 0.0) ** 2
         paid = cost[a, way] * (1 - costs.fading)
 
-        for link in range(graph.starts[a], graph.starts[a + 1]):
-            b = graph.neighbours[link]
+        for link in range(starts[a], starts[a + 1]):
+            b = neighbours[link]
             if settled[b] == 2 or (settled[b] == 1 and (owner[b, 0] == tree or cost[b, 0] == 0)):
                 continue
             dx, dy, dz = centres[b, 0] - x, centres[b, 1] - y, centres[b, 2] - z
             length = np.sqrt(dx * dx + dy * dy + dz * dz) + 1e-6
-            dx, dy, dz, width = dx / length, dy / length, dz / length, graph.gaps[link]
-            effort = 1 + costs.turn * (1 - dx * hx - dy * hy - dz * hz) ** 2
+            dx, dy, dz, width = dx / length, dy / length, dz / length, gaps[link]
+            ahead, sparseness = dx * hx + dy * hy + dz * hz, (spacing[a] + spacing[b]) / 2
+            effort = 1 + costs.turn * (1 - ahead) ** 2
             effort *= 1 + costs.level * (1 - dz) ** 2 + costs.down * max(-dz, 0.0)
             effort *= 1 + costs.inward * max(-dx * out_x - dy * out_y, 0.0)
-            usual = max(costs.gap, costs.sparse_gap * (graph.spacing[a] + graph.spacing[b]) / 2)
+            run = costs.run * max(woody - _LEAST_WOOD, 0.0) * max(ahead, 0.0) ** 2
+            effort *= np.exp(-costs.grain * (along(grain, b, dx, dy, dz) - ANY_WAY) - run)
+            effort *= 1 - costs.solid / (1 + (max(sparseness, width) / costs.solid_gap) ** 4)
+            usual = max(costs.gap, costs.sparse_gap * sparseness)
             leap = (min(width, costs.widest_gap) / usual) ** 4 * max(width / costs.widest_gap, 1.0)
-            offer = paid + rate * effort * (length + leap)
-            if way == 0 and settled[b] == 0 and offer < cost[b, 0]:
+            price = paid + rate * effort * (length + leap)
+            if way == 0 and settled[b] == 0 and price < cost[b, 0]:
                 if owner[b, 0] != tree:
                     owner[b, 1], cost[b, 1], parent[b, 1], gap[b, 1] = owner[b, 0], cost[b, 0], parent[b, 0], gap[b, 0]
-                owner[b, 0], cost[b, 0], parent[b, 0], gap[b, 0] = tree, offer, a, width
-                size = _offer(keys, heap, slot, size, b, offer)
-            elif offer < cost[b, 1] and owner[b, 0] != tree:
-                owner[b, 1], cost[b, 1], parent[b, 1], gap[b, 1] = tree, offer, a, width
-                if settled[b] == 1 and offer < costs.rivalry * cost[b, 0]:
-                    size = _offer(keys, heap, slot, size, b, offer)
+                owner[b, 0], cost[b, 0], parent[b, 0], gap[b, 0] = tree, price, a, width
+                size = offer(keys, heap, slot, size, b, price)
+            elif price < cost[b, 1] and owner[b, 0] != tree:
+                owner[b, 1], cost[b, 1], parent[b, 1], gap[b, 1] = tree, price, a, width
+                if settled[b] == 1 and price < costs.rivalry * cost[b, 0]:
+                    size = offer(keys, heap, slot, size, b, price)
     return owner, cost, parent, gap, order[:reached]
-
-
-@kernel
-def _offer(keys: np.ndarray, heap: np.ndarray, slot: np.ndarray, size: int, piece: int, key: float) -> int:
-    """Put a piece into the heap, or lower its key. Returns the heap's size."""
-    at = slot[piece]
-    if at < 0:
-        at, size = size, size + 1
-    while at and keys[(at - 1) // 2] > key:
-        keys[at], heap[at] = keys[(at - 1) // 2], heap[(at - 1) // 2]
-        slot[heap[at]], at = at, (at - 1) // 2
-    keys[at], heap[at], slot[piece] = key, piece, at
-    return size
-
-
-@kernel
-def _pop(keys: np.ndarray, heap: np.ndarray, slot: np.ndarray, size: int) -> int:
-    """Take the first piece off the heap. Returns the heap's size."""
-    first, size, at = heap[0], size - 1, 0
-    key, piece = keys[size], heap[size]
-    while 2 * at + 1 < size:
-        child = 2 * at + 1
-        child += child + 1 < size and keys[child + 1] < keys[child]
-        if keys[child] >= key:
-            break
-        keys[at], heap[at] = keys[child], heap[child]
-        slot[heap[at]], at = at, child
-    keys[at], heap[at], slot[piece] = key, piece, at
-    slot[first] = -1
-    return size
 
 
 @kernel
