@@ -28,7 +28,7 @@ _THICKEST_LIMB = 1.25  # of its tree's DBH; a limb's track may have run down int
 _BULK, _LAYER = 0.9, 0.2  # of a tree's voxels, counted in layers of so many metres
 CLOSE = 1.5  # a piece was nearly won by an owner whose way costs less than this multiple of the cheapest
 # What lies beyond a wide gap is kept only if there is enough of it to be a bough rather than noise.
-_WIDE_GAP = 0.6  # m
+_WIDE_GAP, _WIDE_SPACINGS = 0.6, 4  # m, and times the spacing of the points before it: a gap is wide if it is both
 _VOXELS_PER_METRE = 12  # of gap
 
 
@@ -69,7 +69,7 @@ def share_pieces(
     is_tree = (was >= 0)[:, None]
     merged = [np.where(is_tree, new, old) for new, old in zip(second[:-1], first[:-1], strict=True)]
     paths = Paths._make([*merged, np.concatenate([second.order, first.order[was[first.order] < 0]])])
-    owner = np.where(_is_stray(pieces, paths), NOBODY, paths.owner[:, 0])
+    owner = np.where(_is_stray(pieces, paths, graph.spacing), NOBODY, paths.owner[:, 0])
     rival = np.where(first.cost[:, 1] < CLOSE * first.cost[:, 0], first.owner[:, 1], NOBODY)
     return Sharing(owner, paths, np.where(owner == NOBODY, NOBODY, np.where(owner == was, rival, was)), host)
 
@@ -115,8 +115,9 @@ def _hosts(
     return host
 
 
-def _is_stray(pieces: np.ndarray, paths: Paths) -> np.ndarray:
+def _is_stray(pieces: np.ndarray, paths: Paths, spacing: np.ndarray) -> np.ndarray:
     parent, gap = paths.parent[:, 0].copy(), paths.gap[:, 0]
     load = carried(paths.order, parent, pieces["voxels"].astype(np.float32))
-    is_loose = ((gap > _WIDE_GAP) & (load < _VOXELS_PER_METRE * gap)).astype(np.float32)
+    is_wide = gap > np.maximum(_WIDE_GAP, _WIDE_SPACINGS * spacing[parent])
+    is_loose = (is_wide & (load < _VOXELS_PER_METRE * gap)).astype(np.float32)
     return is_loose[greatest_on_way(paths.order, parent, is_loose)] > 0
