@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from tlsviewer.model.frame import Frame
 from tlsviewer.model.scan import ReadOptions
-from tlsviewer.pipeline.faults import tilt, units
+from tlsviewer.pipeline.faults import giants, tilt, units
 from tlsviewer.project.project import Project
 
 SEGMENTED = {"stages.detector": "segmented"}
@@ -65,7 +65,12 @@ def test_a_stem_over_the_largest_diameter_is_named(measure, poles):
     giant = np.column_stack([7 + 2 * np.cos(turn), 2 * np.sin(turn), z])
     floor = poles[0][poles[1] == 0] + (8, 0, 0)
     result = measure([np.vstack([poles[0], giant, floor[np.hypot(floor[:, 0] - 7, floor[:, 1]) > 2]])])
-    assert "4.0 m thick at 7.0" in result.notes or max(tree.dbh for tree in result.trees) > 3.9
+    site = SimpleNamespace(store=result.store, terrain=result.inventory.terrain, settings=result.inventory.settings)
+    slender = [tree for tree in result.trees if tree.dbh < 1]
+    (note,) = giants.passed_over(site, slender)
+    assert "4.0 m thick at 7.0" in note and "Largest diameter" in note
+    x, y = result.store.frame.to_local(np.array([7, 0]))
+    assert not giants.passed_over(site, [*slender, replace(slender[0], x=x, y=y, dbh=4.0)])
 
 
 def test_rounded_coordinates_flag_every_tree(measure, poles):

@@ -62,7 +62,7 @@ def _step_of(values: np.ndarray) -> float:
 
 def _note_step(cloud: Cloud, step: float, is_single: bool) -> None:
     cloud.coarse_step = step
-    cause = "holds large coordinates that went through single precision" if is_single else "holds rounded coordinates"
+    cause = "holds coordinates that went through single precision" if is_single else "holds rounded coordinates"
     cure = (
         "as LAS with no single-precision step between, or shifted towards zero" if is_single else "with more decimals"
     )
