@@ -71,7 +71,7 @@ class Session(QObject):
     layers_changed = Signal()  # emit it to have the maps painted again
     tool_changed = Signal()
     aimed = Signal(str)  # asks the 3D view for one of `scene.view.AIMS`
-    spotted = Signal()  # `spot` has changed, or is asked for again
+    spotted = Signal(bool)  # `spot` has changed, or is asked for again; true if it is to be framed
     called = Signal(str)  # asks a panel, by its title, or a field to come forward
     said = Signal(str)  # a passing message for the status bar
     pointed = Signal(str)  # the coordinates under the cursor
@@ -218,10 +218,10 @@ class Session(QObject):
             height = float(slice_heights(self.tree)[nearest_slice(self.tree, height)])
             selection.set(selection.number, height, selection.numbers, other_end if extend else None)
 
-    def look_at(self, spot: Spot | None) -> None:
+    def look_at(self, spot: Spot | None, frame: bool = True) -> None:
         if spot or self.spot:
             self.spot = spot
-            self.spotted.emit()
+            self.spotted.emit(frame)
 
     def list_in(self, order: list[int]) -> None:
         if order != self.order:
@@ -321,7 +321,7 @@ class Session(QObject):
         selection = self.selection
         if update.inventory:
             self.go_to(next(filter(self.is_to_review, self.stops), next(iter(self.order), None)))
-            self._find_spot()
+            self._find_spot(frame=False)  # A new result is first seen whole.
         elif self.tree:
             selection.set(
                 selection.number, selection.height, selection.numbers & self.trees.keys(), selection.other_end
@@ -375,10 +375,10 @@ class Session(QObject):
             self.jobs.forget("stem points")
             self._stem_timer.start()
 
-    def _find_spot(self) -> None:
+    def _find_spot(self, frame: bool = True) -> None:
         lead, tree = self.selection.lead, self.tree
         self._chosen = lead or self.selection.number
-        self.look_at(Spot(lead[:3], "Possible stem") if lead else opening_spot(tree) if tree else None)
+        self.look_at(Spot(lead[:3], "Possible stem") if lead else opening_spot(tree) if tree else None, frame)
 
     def _fetch_stem_points(self) -> None:
         def take(points: Points) -> None:

@@ -17,6 +17,8 @@ def test_the_review_comes_to_each_lead_after_the_doubted_trees(analyst):
     *sound, last = (replace(tree, doubts=()) for tree in project.inventory.trees)
     doubted = replace(last, doubts=(Doubt("odd", "It is odd", 8.0, 1.0, (last.x + 1, last.y, last.z + 8)),))
     with_result(project, trees=(*sound, doubted))
+    assert session.spot.xyz == doubted.doubts[0].place
+    analyst.click(analyst.panel("Tree").remarks[0], (20, 5))
     assert analyst.scene().camera.pivot == pytest.approx(doubted.doubts[0].place, abs=0.5)
     assert "1 to review, 2 possible stems" in analyst.window.statusBar().totals.text()
     thick, thin = session.leads

@@ -353,8 +353,8 @@ class SceneView(MouseView):
         else:
             self.update()
 
-    def _follow_spot(self) -> None:
-        self._spotted = True
+    def _follow_spot(self, frame: bool) -> None:
+        self._spotted = frame
         self._settle.start()
         self.update()
 
