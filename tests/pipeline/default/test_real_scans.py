@@ -15,6 +15,11 @@ def test_stem_counts(measure, real_data, name, stems):
     assert "--u" not in result.notes
 
 
+@pytest.mark.parametrize(("name", "stems"), [("tablet_lumpy_stems", 3), ("mobile_thick_rings", 12)])
+def test_rough_stems_are_found(measure, real_data, name, stems):
+    assert [tree.dbh > 0.2 for tree in measure([real_data / "plots" / f"{name}.laz"]).trees] == [True] * stems
+
+
 @pytest.mark.parametrize(("name", "most"), [("tls_single_scan_branchy", 10), ("drone_understorey", 22)])
 def test_foliage_makes_no_trees_and_faint_stems_are_doubted(measure, real_data, name, most):
     trees = measure([real_data / "plots" / f"{name}.laz"]).trees

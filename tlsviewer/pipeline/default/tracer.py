@@ -86,6 +86,7 @@ _STRETCH, _WELL_SEEN, _ABOVE_SWELL = 7, 0.6, 0.6  # so many slices, with this pa
 _THICKER, _THICKER_FACTOR = 0.008, 1.15  # m, multiple: the most that a diameter above such a stretch may be
 _MISS, _FEWEST_FOR_A_TAPER = 3.5, 5  # SDs off the taper, and the slices needed to tell
 _LOST, _KEPT_BEYOND = 1.5, 0.3  # m without an accepted slice at a track's end: it had left the stem, and is cut back
+_LEAP, _THIN_TOP, _LANDING = 0.9, 0.1, 2.0  # m, chosen on real trees: a gap, the diameter before it, the stem beyond it
 
 # What widens a slice's SD.
 _SD_PER_CLUTTER, _SD_PER_INSIDE = 2, 4
@@ -210,7 +211,17 @@ def stem_along(site: Site, found: Track) -> Stem:
     last = slices["z"][slices["status"] == Status.ACCEPTED].max(initial=base + breast)
     if slices["z"][-1] > last + _LOST and (slices["status"] == Status.ACCEPTED).any():
         slices = slices[slices["z"] < last + _KEPT_BEYOND]
+    slices = _without_last_leap(slices, base + breast)
     return Stem(slices, base, uphill)
+
+
+def _without_last_leap(slices: np.ndarray, breast: float) -> np.ndarray:
+    """A few thin circles beyond a long gap are in the crown above, which the track reached from its own tree's top."""
+    accepted = slices[slices["status"] == Status.ACCEPTED]
+    z = accepted["z"]
+    is_leap = (np.diff(z) > _LEAP) & (z[:-1] > breast + _LEAP) & (accepted["diameter"][:-1] < _THIN_TOP)
+    leaps = np.flatnonzero(is_leap & (z[1:] > z[-1:] - _LANDING))
+    return slices[slices["z"] < z[leaps[0]] + _KEPT_BEYOND] if len(leaps) else slices
 
 
 def _thicker_than_below(slices: np.ndarray, base: float) -> np.ndarray:
@@ -262,16 +273,18 @@ def slices_at(site: Site, found: Track, levels: np.ndarray, base: float) -> np.n
 
 
 def refitted(site: Site, slice_: np.ndarray) -> np.ndarray:
-    """The run's fit to one slice, with the noise and the point groups' motion that the stem about it shows.
+    """The run's fit to one slice, with the noise and the point groups' motion that its stem shows.
 
-    The run saw the whole stem. So where the new circle lies within the old one's uncertainty, the old one is returned.
+    The track starts elsewhere than the run's did, which moves the fit a little. So where the new circle lies within the
+    old one's uncertainty, the old one is returned.
     """
     start = sure_node(pose_of(slice_), slice_["diameter"] / 2, float(np.nan_to_num(slice_["residual"])))
     base = site.terrain.under(*xy_of(start))
     height = start["z"] - base
     found = follow_any(site, start, max(height - _REFIT_REACH, 0), height + _REFIT_REACH)
-    found = found if len(found.nodes) else Track(np.array([start]), found.sums)
-    new = slices_at(site, found, np.array([start["z"]]), base)[0]
+    if len(found.nodes):
+        start["noise"], start["roughness"] = np.median(found.nodes["noise"]), np.median(found.nodes["roughness"])
+    new = slices_at(site, Track(np.array([start]), found.sums), np.array([start["z"]]), base)[0]
     allowed = _SAME_SDS * float(slice_["sd"])
     is_same = abs(new["diameter"] - slice_["diameter"]) <= allowed
     return slice_.copy() if is_same and np.hypot(*(xy_of(new) - xy_of(start))) <= allowed + _SAME_CENTRE else new
