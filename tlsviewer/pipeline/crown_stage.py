@@ -8,6 +8,7 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,10 +21,11 @@ from tlsviewer.model.frame import Box
 from tlsviewer.model.stem_geometry import axis_at
 from tlsviewer.model.tree import Crown, Doubt, Stem
 from tlsviewer.pipeline.default import segmentation
-from tlsviewer.pipeline.default.crown_doubts import crown_doubts
+from tlsviewer.pipeline.default.crown_doubts import crossing_doubts, crown_doubts
 from tlsviewer.pipeline.engine.cache import Arrays, gathered, load
 from tlsviewer.pipeline.engine.stem_arrays import pack_crowns, unpack_crowns
 from tlsviewer.pipeline.engine.tiling import Tiling
+from tlsviewer.pipeline.leads import RINGED_HEIGHT
 from tlsviewer.pipeline.stages import Site
 from tlsviewer.pipeline.tree_results import measure_points
 
@@ -39,7 +41,7 @@ Each = Callable[[str, Callable[[Site, Any], Arrays], Sequence[tuple[str, Any]]],
 
 
 class Labelled(NamedTuple):
-    stems: list[Stem]  # of the trees, without limbs and saplings; a tree's label is its place here, from 1
+    stems: list[Stem]  # of the trees, without limbs, bushes and saplings; a tree's label is its place here, from 1
     doubts: list[tuple[Doubt, ...]]  # of each, from the segmentation
     tiles: Tiles
     files: list[Path]  # of each tile's labels
@@ -94,8 +96,11 @@ def _label_by_paths(each: Each, patches: Tiles, stems: list[Stem], is_tree: np.n
     stored = {int(n): rows for file in shared for n, rows in json.loads(str(load(file, "doubts")["doubts"])).items()}
     kept = np.flatnonzero(is_tree).tolist()
     doubts = [tuple(Doubt(*row[:4], tuple(row[4])) for row in stored.get(n, ())) for n in kept]  # type: ignore[call-arg]
+    trees = [stems[n] for n in kept]
+    for n, doubt in crossing_doubts(trees).items():
+        doubts[n] += (doubt,)
     label_files = each(stage, _labels_from_pieces, items)
-    return Labelled([stems[n] for n in kept], doubts, patches, label_files, gathered(shared, "columns"))
+    return Labelled(trees, doubts, patches, label_files, gathered(shared, "columns"))
 
 
 class _Block(NamedTuple):
@@ -123,16 +128,20 @@ def _share_block(site: Site, block: _Block) -> Arrays:
     sharing, at_edge = segmentation.share_graph(site, block.graph, stems, block.outlines)
     evidence = crown_evidence(pieces, sharing, at_edge)
     own = np.flatnonzero(block.core.holds(_feet(stems)))
-    doubts = {int(block.rows[n]): list(crown_doubts(pieces, evidence, n, stems[n].base)) for n in own.tolist()}
+    doubts = {int(block.rows[n]): list(crown_doubts(pieces, evidence, n, stems[n])) for n in own.tolist()}
+    is_bush = segmentation.bushes(site, stems, np.append(pieces["top"], np.nan)[evidence.top])
     is_core = block.core.holds(pieces["centre"])
     feet, heights = unowned_columns(pieces, sharing, site.settings.measuring.breast_height)
+    # A bush is offered as a lead, in case it is a small tree after all.
+    bushes = [(*_feet([stem])[0], stem.base, RINGED_HEIGHT) for stem in compress(stems, is_bush)]
+    columns = np.vstack([np.column_stack([pieces["centre"][feet], heights]), *bushes])
     return {
         "keys": pieces["key"][is_core],
         "owners": np.append(block.rows, -1).astype(np.int32)[sharing.owner[is_core].clip(-1)],
         "stems": block.rows[own],
-        "hosts": block.rows[sharing.host[own]],
+        "hosts": np.where(is_bush, -1, block.rows[sharing.host])[own],
         "doubts": np.array(json.dumps(doubts)),
-        "columns": np.column_stack([pieces["centre"][feet], heights])[is_core[feet]],
+        "columns": columns[block.core.holds(columns)],
     }
 
 

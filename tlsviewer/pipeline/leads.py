@@ -13,7 +13,7 @@ _LEAST_SCORE = 0.6  # of a candidate
 _THICK_ENOUGH = 0.9  # of the least DBH
 _NEAR_BREAST = 2.5  # m: a candidate seen only farther from breast height says little of where its stem stands
 _CLEAR = 0.25  # m from a tree's bark, or from another lead
-_RINGED_HEIGHT = 3.0  # m that a column must climb where the detector saw a ring,
+RINGED_HEIGHT = 3.0  # m that a column must climb where the detector saw a ring,
 _BARE_HEIGHT = 6.0  # and where it saw none. Few shrubs climb so high without a break.
 _SAME_PLACE = 0.5  # m between a column and its candidate, or another column
 
@@ -25,8 +25,8 @@ def leads_of(site: Site, candidates: np.ndarray, trees: Sequence[Tree], columns:
     level = site.terrain.at(xy_of(candidates)) + rules.breast_height
     leads = np.column_stack([position_at(candidates, level), level, 2 * candidates["radius"]])
     leads = leads[np.abs(level - candidates["z"]) < _NEAR_BREAST]
-    if columns is not None and site.calibration.depth > _RINGED_HEIGHT:
-        leads = leads[_within(leads, columns[columns[:, 3] >= _RINGED_HEIGHT], _SAME_PLACE)]
+    if columns is not None and site.calibration.depth > RINGED_HEIGHT:
+        leads = leads[_within(leads, columns[columns[:, 3] >= RINGED_HEIGHT], _SAME_PLACE)]
         tall = columns[columns[:, 3] >= _BARE_HEIGHT]
         tall = tall[~_within(tall, leads, _SAME_PLACE)]
         leads = np.concatenate([leads, np.column_stack([tall[:, :3], np.full(len(tall), np.nan)])])

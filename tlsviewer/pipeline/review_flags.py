@@ -35,6 +35,7 @@ _USUAL_SCATTER = 0.3  # of such misses, where the stand's own is unknown
 _HIDDEN_SDS = 2.5
 _ODD_MISS, _ODD_SDS = 0.1, 3
 _BLUNT, _BLUNT_TOP, _LAST_SLICES = 0.55, 1.0, 5  # of the DBH, in the last few slices, when they end so near the top
+_LEAST_CROWN, _LEAST_CROWN_LENGTH = 1.5, 2.0  # m², m. Needles thicken a young pine's last rings, but it has a crown.
 _LOW, _STOUT = 5.0, 35  # m, and times its DBH: no whole tree is lower than both
 
 BASE_DOUBTS = {
@@ -132,9 +133,10 @@ def _of_being_a_tree(tree: Tree) -> Doubt | None:
     accepted = tree.stem.slices[tree.stem.slices["status"] == Status.ACCEPTED]
     last = float(accepted["z"][-1] - tree.z) if len(accepted) else 0.0
     end = float(np.median(accepted["diameter"][-_LAST_SLICES:])) if len(accepted) else 0.0
+    has_crown = tree.crown.area > _LEAST_CROWN and tree.height - tree.crown_base > _LEAST_CROWN_LENGTH
     if tree.height < min(_LOW, _STOUT * tree.dbh):
         sign = f"Only {tree.height:.1f} m tall"
-    elif tree.height - last < _BLUNT_TOP and end > _BLUNT * tree.dbh:
+    elif tree.height - last < _BLUNT_TOP and end > _BLUNT * tree.dbh and not has_crown:
         sign = f"Ends at {tree.height:.0f} m while {100 * end:.0f} cm thick"
     elif np.isnan(tree.crown.base):
         sign = "No crown"

@@ -125,6 +125,19 @@ def test_no_tree_gets_a_level_cut_as_its_height(measure):
     assert "below the tops of 1 of the 2 trees" in result.notes
 
 
+def test_pointed_tips_of_one_height_are_no_cut(measure):
+    spires = [tube((x, 0, 0), (x, 0, 8), 0.3, 0.0, density=5000) for x in (-2, 2)]
+    assert [tree.height for tree in measure([np.vstack([ground(-5, 5), *spires])]).trees] == pytest.approx(
+        [8, 8], abs=0.1
+    )
+
+
+def test_stems_that_touch_high_up_are_both_doubted(measure):
+    leaning = tube((1.5, 0.2, 0), (-1, 0.2, 11), 0.2, 0.12), clump((-1, 0.2, 11), 1.2)
+    trees = measure([np.vstack([ground(-5, 5), pole_tree(0, 0.25, 15, 1.5), *leaning])]).trees
+    assert len(trees) == 2 and all(any("Touches another stem" in d.text for d in tree.doubts) for tree in trees)
+
+
 # The crown bases and widths are model-labelled from side views. A crown begins at its lowest fork.
 @pytest.mark.parametrize(
     ("name", "height", "base", "width"),

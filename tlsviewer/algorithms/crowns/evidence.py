@@ -7,6 +7,7 @@ import numpy as np
 from tlsviewer.algorithms.crowns.paths import GROUND, NOBODY, greatest_on_way
 from tlsviewer.algorithms.crowns.sharing import Sharing
 
+_TIP = 1.5  # m
 _STEEPEST_COLUMN = 0.6  # m in plan for each metre of rise: about 30 degrees
 _COLUMN_GAP = 0.3  # m: the widest gap in a column
 
@@ -15,8 +16,10 @@ class CrownEvidence(NamedTuple):
     """One value for each stem. A piece is -1 where there is none."""
 
     top: np.ndarray  # the tree's highest piece
-    gap: np.ndarray  # the piece after the widest gap on the way to it
+    gap: np.ndarray  # the piece after the widest gap on the way to the tip
     gap_width: np.ndarray
+    tip_voxels: np.ndarray  # those within `_TIP` of its top
+    rival_voxels: np.ndarray  # those that it nearly won, more than `_TIP` above its top
     sure_top: np.ndarray  # its highest piece that no other owner nearly won
     rival_top: np.ndarray  # the highest piece that it nearly won from another owner
     voxels: np.ndarray
@@ -28,6 +31,8 @@ class CrownEvidence(NamedTuple):
 
 def crown_evidence(pieces: np.ndarray, sharing: Sharing, at_edge: np.ndarray) -> CrownEvidence:
     paths, owner, count = sharing.paths, sharing.owner, len(sharing.host)
+    if not len(pieces):
+        return CrownEvidence._make([np.full(count, -1)] * len(CrownEvidence._fields))
     is_close = sharing.rival != NOBODY
     rival, z, voxels = sharing.rival, pieces["top"], pieces["voxels"]
 
@@ -42,7 +47,10 @@ def crown_evidence(pieces: np.ndarray, sharing: Sharing, at_edge: np.ndarray) ->
     def total(stem: np.ndarray, value: np.ndarray = voxels) -> np.ndarray:
         return np.bincount(stem[stem >= 0], value[stem >= 0], count)
 
-    top, gaps = highest(owner), paths.gap[:, 0].copy()
+    top = highest(owner)
+    tip_from = np.append(z[top], 0) - _TIP
+    is_tip = z > tip_from[owner.clip(-1)]
+    gaps = np.where(is_tip[paths.parent[:, 0]], 0, paths.gap[:, 0])
     gap = np.where(top >= 0, greatest_on_way(paths.order, paths.parent[:, 0].copy(), gaps)[top], -1)
     threatened, on_edge = np.where(is_close, owner, -1), np.where(at_edge, owner, -1)
     middle = total(threatened, voxels * z) / np.maximum(total(threatened), 1)
@@ -50,6 +58,8 @@ def crown_evidence(pieces: np.ndarray, sharing: Sharing, at_edge: np.ndarray) ->
         top,
         gap,
         np.where(top >= 0, gaps[gap], 0),
+        total(np.where(is_tip, owner, -1)),
+        total(np.where(z > tip_from[rival.clip(-1)] + 2 * _TIP, rival, -1)),
         highest(np.where(is_close, -1, owner)),
         highest(rival),
         total(owner),

@@ -106,7 +106,7 @@ def _hosts(
     feet = np.flatnonzero((stem >= 0) & is_hanging[stem])
     feet = feet[np.abs(centres[feet, 2] - hanging_from[stem[feet]] - _FOOT / 2) < _FOOT / 2]
     way = centres[feet] - centres[origin[feet]]
-    is_borne = (widest[feet] < _LIMB_GAP) & (way[:, 2] > _LIMB_RISE * np.hypot(way[:, 0], way[:, 1]))
+    is_borne = (widest[feet] < _LIMB_GAP) & (way[:, 2] >= _LIMB_RISE * np.hypot(way[:, 0], way[:, 1]))
     bearer = np.where(is_borne, paths.owner[feet, 0], NOBODY)
     for limb in np.unique(stem[feet]):
         bearers, votes = np.unique(bearer[stem[feet] == limb], return_counts=True)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tlsviewer.algorithms.cells import thin
 from tlsviewer.algorithms.crowns import extent
 from tlsviewer.algorithms.crowns.edge import blurred_cut, sharp_cut
 from tlsviewer.model.frame import Box
@@ -14,6 +15,7 @@ from tlsviewer.model.tree import Crown, Stem, Tree
 from tlsviewer.pipeline.stages import Site
 
 _SAMPLE = 400_000  # points, in which a cut is looked for
+_SPACING = 0.02  # m
 _PLOT_STEMS = 4  # fewer may be one tree
 _NEAR_CUT = 1.0  # m: a tree that ends so near a cut may go on above it
 _LEAST_DEPTH = 2.5  # m: a shallower cloud is a band, and shows no top
@@ -25,6 +27,7 @@ _FAINT_TOP = 60  # voxels in the highest 2 m: a top that the scanner saw well ha
 def with_cut(site: Site, stem_count: int) -> Calibration:
     """The calibration with the height or the z at which the cloud was cut off, if it was."""
     xyz, cloud = site.store.overview(()).xyz[:_SAMPLE], site.calibration
+    xyz = xyz[thin(xyz, _SPACING)]  # or the many points of one narrow tip would pass for a full layer
     height = xyz[:, 2] - site.terrain.at(xyz)
     cut_z = sharp_cut(xyz[:, 2])
     cut_height = blurred_cut(height) if stem_count >= _PLOT_STEMS else np.nan

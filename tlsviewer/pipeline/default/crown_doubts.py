@@ -1,27 +1,36 @@
 """Doubts about a tree's height and crown, from the paths that gave it its points."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from tlsviewer.algorithms.crowns.evidence import CrownEvidence
-from tlsviewer.model.tree import Doubt
+from tlsviewer.algorithms.rows import xy_of, xyz_of
+from tlsviewer.model.slices import Status, new_slices
+from tlsviewer.model.stem_geometry import axis_at, radius_at
+from tlsviewer.model.tree import Doubt, Stem
 
 # Set on plots planted from real trees.
-_MATTERS, _MATTERS_SHARE = 1.0, 0.05  # m, and share of the height: a smaller change of the height is no doubt
+_MATTERS, _MATTERS_SHARE = 1.5, 0.075  # m, and share of the height: a smaller change of the height is no doubt
 _WIDE_GAP = 1.0  # m
-_CONTESTED = 0.5  # the voxels nearly lost or won, over those owned
+_RIVAL_VOXELS = 15
+_SPRIG = 0.055  # of the tree's voxels: a tip with fewer is a lone sprig, which is doubted if it stands
+_FAR_OUT, _OUT, _SPRIG_GAP = 4.0, 1.4, 0.2  # m: so far out from the stem's end, or so far and beyond such a gap
+_TOUCH = 0.1  # m between two stems' bark
+_APART = 0.3  # m between their bark at the foot: twin stems touch low down, and do not cross
+_CONTESTED = 0.6  # the voxels nearly lost or won, over those owned
 _AT_EDGE = 0.03  # of the crown's voxels
 
 
-def crown_doubts(pieces: np.ndarray, evidence: CrownEvidence, stem: int, base: float) -> Iterator[Doubt]:
-    """For the stem of that index, whose base has the z `base`."""
-    found = CrownEvidence(*(values[stem] for values in evidence))
+def crown_doubts(pieces: np.ndarray, evidence: CrownEvidence, index: int, stem: Stem) -> Iterator[Doubt]:
+    """For the stem that has that index in the evidence."""
+    found = CrownEvidence(*(values[index] for values in evidence))
     if found.top < 0:
         return
 
     def height(piece: np.ndarray) -> float:
-        return float(pieces["top"][piece] - base)
+        return float(pieces["top"][piece] - stem.base)
 
     def doubt(kind: str, text: str, piece: np.ndarray, weight: float) -> Doubt:
         return Doubt(kind, text, height(piece), weight, tuple(pieces["centre"][piece].tolist()))
@@ -31,12 +40,17 @@ def crown_doubts(pieces: np.ndarray, evidence: CrownEvidence, stem: int, base: f
     if found.gap_width > _WIDE_GAP and top - height(found.gap) + found.gap_width > matters:
         text = f"The way to the top crosses a gap of {found.gap_width:.1f} m at {height(found.gap):.0f} m"
         yield doubt("gap below the top", text, found.gap, 0.8)
-    if found.rival_top >= 0 and height(found.rival_top) > top + matters:
+    out = np.linalg.norm(pieces["centre"][found.top, :2] - xy_of(stem.slices[-1]))
+    is_loose = out > _FAR_OUT or (out > _OUT and found.gap_width > _SPRIG_GAP)
+    if found.rival_voxels >= _RIVAL_VOXELS and height(found.rival_top) > top + matters:
         text = f"It may reach {height(found.rival_top):.0f} m: it nearly won the points up there"
         yield doubt("top contested", text, found.rival_top, 0.9)
     elif found.sure_top >= 0 and height(found.sure_top) < top - matters:
         text = f"Its top may be a neighbour's: it is sure only up to {height(found.sure_top):.0f} m"
         yield doubt("top contested", text, found.top, 0.9)
+    elif found.tip_voxels < _SPRIG * found.voxels and is_loose:
+        text = f"Its top is a lone sprig, {out:.0f} m out from the stem, and may be a neighbour's"
+        yield doubt("top contested", text, found.top, 0.7)
     elif found.contested > _CONTESTED * found.voxels and found.contest >= 0:
         text = f"Much of its crown, at about {height(found.contest):.0f} m, could as well be a neighbour's"
         yield doubt("crown contested", text, found.contest, 0.6)
@@ -45,3 +59,26 @@ def crown_doubts(pieces: np.ndarray, evidence: CrownEvidence, stem: int, base: f
     elif found.edge_voxels > _AT_EDGE * found.voxels:
         text = f"Its crown is cut by the edge of the cloud, up to {height(found.edge):.0f} m"
         yield doubt("crown cut by the edge", text, found.edge, 0.3)
+
+
+def crossing_doubts(stems: Sequence[Stem]) -> dict[int, Doubt]:
+    """By index, for stems that stand apart and touch higher up. Their tracks may have changed places there."""
+    seen = [stem.slices[stem.slices["status"] == Status.ACCEPTED] for stem in stems]
+    slices = np.concatenate([new_slices(0), *seen])
+    stem_of, found = np.repeat(np.arange(len(stems)), [len(rows) for rows in seen]), {}
+    if not len(slices):
+        return {}
+    xyz, radius = xyz_of(slices), slices["diameter"] / 2
+    pairs = cKDTree(xyz).query_pairs(2 * np.quantile(radius, 0.9) + _TOUCH, output_type="ndarray")
+    pairs = pairs[stem_of[pairs[:, 0]] != stem_of[pairs[:, 1]]]
+    pairs = pairs[np.linalg.norm(xyz[pairs[:, 0]] - xyz[pairs[:, 1]], axis=1) < radius[pairs].sum(axis=1) + _TOUCH]
+    for pair in pairs[np.unique(np.sort(stem_of[pairs]), axis=0, return_index=True)[1]]:
+        one, other = (stems[n] for n in stem_of[pair])
+        level = max(one.base, other.base) + 1
+        bark = radius_at(one, level) + radius_at(other, level)
+        if np.linalg.norm(axis_at(one, level) - axis_at(other, level)) > bark + _APART:
+            for n, row in zip(stem_of[pair].tolist(), pair, strict=True):
+                height = float(xyz[row, 2] - stems[n].base)
+                text = f"Touches another stem at {height:.0f} m, so their tops may be swapped"
+                found[n] = Doubt("top contested", text, height, 0.8, tuple(xyz[row].tolist()))
+    return found

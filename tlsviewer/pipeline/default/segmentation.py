@@ -24,6 +24,8 @@ _LITTER = 0.03  # m above the ground, below which no voxel is a stem's
 _ABOVE_BREAST = 0.3  # m
 _SAME_FOOT = 2.0  # m, within which two stems' rings are compared
 _OVERLAP = 0.9  # of the sum of two radii; twin stems that touch are the whole sum apart
+_SHORT_ARC = 0.3  # of the rim: a ring on less may be an arc of another stem's bark
+_BUSH_HEIGHT, _BUSH_DBH, _BUSH_STEM = 4.0, 0.08, 1.5  # m: a bush is lower and thinner, and shows less stem
 _STANDING_RIM = 1.2  # whole rims, summed over a stem's own low slices
 
 
@@ -112,9 +114,17 @@ def hanging_from(site: Site, stems: Sequence[Stem]) -> np.ndarray:
             is_own &= ~(apart < _OVERLAP * (rings["diameter"] / 2 + radius_at(other, rings["z"])))
         own = rings[is_own] if is_own.any() else rings[-1:]
         is_low = own["z"] < stems[n].base + level
-        if rim_share(own[is_low]).sum() < _STANDING_RIM:
+        shares = rim_share(own[is_low])
+        if shares[shares > _SHORT_ARC].sum() < _STANDING_RIM:
             found[n] = (own[~is_low] if not is_low.all() else own)["z"][0]
     return found
+
+
+def bushes(site: Site, stems: Sequence[Stem], tops: np.ndarray) -> np.ndarray:
+    """Which stems are low, thin and hardly seen: the rings lie in a bush, or in the needles about a sapling."""
+    seen = site.settings.stems.slice_step * np.array([len(_seen(stem)) for stem in stems])
+    is_low = tops - np.array([stem.base for stem in stems]) < min(_BUSH_HEIGHT, site.calibration.depth - 1)
+    return is_low & (np.array([rough_dbh(stem) for stem in stems]) < _BUSH_DBH) & (seen < _BUSH_STEM)
 
 
 def on_bark(xyz: np.ndarray, axes: stem_axes.Axes) -> np.ndarray:
