@@ -9,6 +9,7 @@ import pytest
 from tlsviewer import Cancelled, InputError, Progress, Project, ReadOptions
 from tlsviewer.project.storage.database import FILE_NAME
 from tlsviewer.project.storage.migrations import latest_format
+from tlsviewer.tiles.part import FORMAT
 
 
 def contents(folder):
@@ -73,7 +74,7 @@ def with_a_later_record(file, known, later):
 
 def with_later_points(file, pattern):
     about = next(file.parent.glob(pattern))
-    about.write_text(about.read_text().replace('"format": 1', '"format": 2'))
+    about.write_text(about.read_text().replace(f'"format": {FORMAT}', f'"format": {FORMAT + 1}'))
 
 
 def one_digit_changed(file):
@@ -88,8 +89,8 @@ def one_digit_changed(file):
         (newer, "newer version"),
         (lambda file: with_a_later_record(file, '"$":"Stem"', '"$":"Trunk"'), 'newer version.*a record "Trunk"'),
         (lambda file: with_a_later_record(file, '"lean_deg"', '"sweep"'), 'newer version.*a field "sweep"'),
-        (lambda file: with_later_points(file, "points-1/store.json"), "newer version.*format 2"),
-        (lambda file: with_later_points(file, "points-1/*/part.json"), "newer version.*format 2"),
+        (lambda file: with_later_points(file, "points-1/store.json"), f"newer version.*format {FORMAT + 1}"),
+        (lambda file: with_later_points(file, "points-1/*/part.json"), f"newer version.*format {FORMAT + 1}"),
         (one_digit_changed, "damaged"),
         (lambda file: file.write_bytes(file.read_bytes()[:20_000]), "damaged"),
         (lambda file: file.write_bytes(file.read_bytes()[:4096].ljust(file.stat().st_size, b"\7")), "damaged"),
