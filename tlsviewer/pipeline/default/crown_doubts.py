@@ -14,7 +14,8 @@ from tlsviewer.model.tree import Doubt, Stem
 # Set on plots planted from real trees.
 _MATTERS, _MATTERS_SHARE = 1.5, 0.075  # m, and share of the height: a smaller change of the height is no doubt
 _WIDE_GAP = 1.0  # m
-_RIVAL_VOXELS = 15
+_RIVAL_VOXELS, _OVERHEAD = 15, 1.5  # so many voxels nearly won above the top matter within so many metres of the stem,
+_RIVAL_SHARE = 0.2  # and this share of the tree's own voxels anywhere
 _SPRIG = 0.055  # of the tree's voxels: a tip with fewer is a lone sprig, which is doubted if it stands
 _FAR_OUT, _OUT, _SPRIG_GAP = 4.0, 1.4, 0.2  # m: so far out from the stem's end, or so far and beyond such a gap
 _TOUCH = 0.1  # m between two stems' bark
@@ -35,21 +36,24 @@ def crown_doubts(pieces: np.ndarray, evidence: CrownEvidence, index: int, stem: 
     def doubt(kind: str, text: str, piece: np.ndarray, weight: float) -> Doubt:
         return Doubt(kind, text, height(piece), weight, tuple(pieces["centre"][piece].tolist()))
 
+    def out(piece: np.ndarray) -> float:
+        return float(np.linalg.norm(pieces["centre"][piece, :2] - xy_of(stem.slices[-1])))
+
     top = height(found.top)
     matters = max(_MATTERS, _MATTERS_SHARE * top)
     if found.gap_width > _WIDE_GAP and top - height(found.gap) + found.gap_width > matters:
         text = f"The way to the top crosses a gap of {found.gap_width:.1f} m at {height(found.gap):.0f} m"
         yield doubt("gap below the top", text, found.gap, 0.8)
-    out = np.linalg.norm(pieces["centre"][found.top, :2] - xy_of(stem.slices[-1]))
-    is_loose = out > _FAR_OUT or (out > _OUT and found.gap_width > _SPRIG_GAP)
-    if found.rival_voxels >= _RIVAL_VOXELS and height(found.rival_top) > top + matters:
+    is_loose = out(found.top) > _FAR_OUT or (out(found.top) > _OUT and found.gap_width > _SPRIG_GAP)
+    enough = _RIVAL_VOXELS if out(found.rival_top) < _OVERHEAD else _RIVAL_SHARE * found.voxels
+    if found.rival_voxels >= enough and height(found.rival_top) > top + matters:
         text = f"It may reach {height(found.rival_top):.0f} m: it nearly won the points up there"
         yield doubt("top contested", text, found.rival_top, 0.9)
     elif found.sure_top >= 0 and height(found.sure_top) < top - matters:
         text = f"Its top may be a neighbour's: it is sure only up to {height(found.sure_top):.0f} m"
         yield doubt("top contested", text, found.top, 0.9)
     elif found.tip_voxels < _SPRIG * found.voxels and is_loose:
-        text = f"Its top is a lone sprig, {out:.0f} m out from the stem, and may be a neighbour's"
+        text = f"Its top is a lone sprig, {out(found.top):.0f} m out from the stem, and may be a neighbour's"
         yield doubt("top contested", text, found.top, 0.7)
     elif found.contested > _CONTESTED * found.voxels and found.contest >= 0:
         text = f"Much of its crown, at about {height(found.contest):.0f} m, could as well be a neighbour's"

@@ -21,6 +21,7 @@ from tlsviewer.pipeline.stages import Site
 
 _BARK = 0.04  # m outside a stem's circle, within which a voxel is that stem's whatever its piece is
 _LITTER = 0.03  # m above the ground, below which no voxel is a stem's
+_LONG_GAP, _CONFIRMING, _THICKER = 1.7, 5, 1.15  # m; the slices needed beyond it, and their greatest thickening
 _ABOVE_BREAST = 0.3  # m
 _SAME_FOOT = 2.0  # m, within which two stems' rings are compared
 _OVERLAP = 0.9  # of the sum of two radii; twin stems that touch are the whole sum apart
@@ -82,7 +83,7 @@ def rows_of(keys: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 def axes_of(stems: Sequence[Stem]) -> stem_axes.Axes:
     xy, reach = [np.empty((0, 2))], [np.empty(0)]
     for stem in stems:
-        z = np.arange(stem.base, max(_seen(stem)["z"][-1], stem.base) + stem_axes.STEP, stem_axes.STEP)
+        z = np.arange(stem.base, max(_sure_end(stem), stem.base) + stem_axes.STEP, stem_axes.STEP)
         slant = np.hypot(1, np.interp(z, stem.slices["z"], np.hypot(stem.slices["tilt_x"], stem.slices["tilt_y"])))
         xy.append(axis_at(stem, z))
         reach.append(radius_at(stem, z) * slant)
@@ -94,6 +95,16 @@ def axes_of(stems: Sequence[Stem]) -> stem_axes.Axes:
 def _seen(stem: Stem) -> np.ndarray:
     accepted = stem.slices[stem.slices["status"] == Status.ACCEPTED]
     return accepted if len(accepted) else stem.slices
+
+
+def _sure_end(stem: Stem) -> float:
+    """The z up to which the track is surely this stem's. What it found beyond a long gap may be a neighbour's."""
+    z, diameter = (_seen(stem)[name] for name in ("z", "diameter"))
+    for last in np.flatnonzero(np.diff(z) > _LONG_GAP):
+        before, after = diameter[: last + 1][-_CONFIRMING:], diameter[last + 1 :][:_CONFIRMING]
+        if z[last] > stem.base + 1 and (len(after) < _CONFIRMING or np.median(after) > _THICKER * np.median(before)):
+            return float(z[last])
+    return float(z[-1])
 
 
 def hanging_from(site: Site, stems: Sequence[Stem]) -> np.ndarray:
