@@ -84,7 +84,9 @@ class Measuring(SettingsGroup):
 class Work(SettingsGroup):
     """How the work is divided."""
 
-    tile: float = setting(36.0, "Tile size", "Smaller tiles need less memory, but can cut a crown.", "m", (8, 200))
+    tile: float = setting(
+        36.0, "Tile size", "For the published methods. Smaller tiles need less memory.", "m", (8, 200)
+    )
     within_boundary: bool = setting(
         False, "Only the plot", "Measure only in the box round the boundary and its margin."
     )
