@@ -8,12 +8,12 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 
 from environment import ROOT, give_up, prepare, say, tool
 
 CHECKS = (("ruff", "check"), ("ruff", "format", "--check"), ("mypy",), ("lint-imports",))
-FIRST_HALF = ("tests/ui", "tests/cli", "tests/export", "tests/readers")
+FIRST_HALF = ("tests/ui", "tests/cli", "tests/readers")
 
 
 @contextmanager
@@ -37,28 +37,33 @@ def passes(name: str, *arguments: str, variables: dict[str, str] | None = None) 
     return subprocess.call([tool(name), *arguments], cwd=ROOT, env={**os.environ, **(variables or {})}) == 0
 
 
-def tests_pass(arguments: list[str], variables: dict[str, str]) -> bool:
-    """The whole suite runs as two halves side by side. Only the first opens windows, so they never share the focus."""
-    if arguments:
-        return passes("pytest", *arguments, variables=variables)
-    rest = [tool("pytest"), *(f"--ignore={folder}" for folder in FIRST_HALF)]
+@contextmanager
+def other_tests(variables: dict[str, str], failed: list[str]) -> Iterator[None]:
+    """Run the tests outside `FIRST_HALF` meanwhile, and report on them afterwards. None of them opens a window."""
+    command = [tool("pytest"), *(f"--ignore={folder}" for folder in FIRST_HALF)]
     with tempfile.TemporaryFile() as output:
-        with subprocess.Popen(rest, cwd=ROOT, env={**os.environ, **variables}, stdout=output, stderr=output) as second:
-            first_passes = passes("pytest", *FIRST_HALF, variables=variables)
-        output.seek(0)
+        with subprocess.Popen(
+            command, cwd=ROOT, env={**os.environ, **variables}, stdout=output, stderr=output
+        ) as tests:
+            yield
         say("--- pytest, the other tests")
+        output.seek(0)
         sys.stdout.buffer.write(output.read())
         sys.stdout.flush()
-    return first_passes and second.returncode == 0
+    if tests.returncode:
+        failed.append("the other tests")
 
 
 def main() -> int:
-    headless = sys.platform.startswith("linux") and not os.environ.get("DISPLAY")
+    headless, chosen = sys.platform.startswith("linux") and not os.environ.get("DISPLAY"), sys.argv[1:]
     prepare("test", ("xvfb",) if headless else ())
-    failed = [" ".join(check) for check in CHECKS if not passes(*check)]
-    display: AbstractContextManager[dict[str, str]] = virtual_display() if headless else nullcontext({})
-    with display as variables:
-        if not tests_pass(sys.argv[1:], variables):
+    failed: list[str] = []
+    with ExitStack() as stack:
+        variables = stack.enter_context(virtual_display()) if headless else {}
+        if not chosen:
+            stack.enter_context(other_tests(variables, failed))
+        failed += [" ".join(check) for check in CHECKS if not passes(*check)]
+        if not passes("pytest", *(chosen or FIRST_HALF), variables=variables):
             failed.append("pytest")
     if failed:
         say(f"Failed: {', '.join(failed)}")
