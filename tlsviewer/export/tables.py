@@ -133,7 +133,3 @@ def area_source(results: Results) -> str:
 
 def description(results: Results, rows: int) -> dict[str, np.ndarray]:
     return {name: text_column([value] * rows) for name, value in results.description.items()}
-
-
-def _coordinates(results: Results, local: np.ndarray) -> dict[str, np.ndarray]:
-    return dict(zip("xyz", results.frame.to_world(local.reshape(-1, 3)).T, strict=True))

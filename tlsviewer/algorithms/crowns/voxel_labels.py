@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tlsviewer.algorithms.cells import VOXEL, counting_sort, voxel_key
+from tlsviewer.algorithms.cells import VOXEL, counting_sort, first_at_least, voxel_key
 from tlsviewer.algorithms.kernel import kernel
 
 _MASK, _MIDDLE = 0x1FFFFF, 0x100000  # of each of the three numbers in a `voxel_key`
@@ -57,13 +57,7 @@ def look_up(
         if column < 0:
             continue
         if column != last_column or level != last_level:
-            low, high = starts[column], starts[column + 1]
-            while low < high:
-                middle = (low + high) >> 1
-                if levels[middle] < level:
-                    low = middle + 1
-                else:
-                    high = middle
+            low = starts[column] + first_at_least(levels[starts[column] : starts[column + 1]], level)
             label = labels[low] if low < starts[column + 1] and levels[low] == level else 0
             last_column, last_level = column, level
         result[n] = label
