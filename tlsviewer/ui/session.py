@@ -70,7 +70,7 @@ class Session(QObject):
     display_changed = Signal()
     layers_changed = Signal()  # emit it to have the maps painted again
     tool_changed = Signal()
-    aimed = Signal(str)  # asks the 3D view for one of `scene.view.AIMS`
+    aimed = Signal(str)  # asks the 3D view for one of `scene.framing.AIMS`
     spotted = Signal(bool)  # `spot` has changed, or is asked for again; true if it is to be framed
     called = Signal(str)  # asks a panel, by its title, or a field to come forward
     said = Signal(str)  # a passing message for the status bar

@@ -1,0 +1,120 @@
+"""Where the 3D view's camera stands, and how it follows the selection."""
+
+from dataclasses import replace
+
+import numpy as np
+from PySide6.QtCore import QObject, QTimer, Signal
+
+from tlsviewer.model.slices import centres
+from tlsviewer.ui import fetching
+from tlsviewer.ui.scene.camera import Camera
+from tlsviewer.ui.scene.overlay import box_corners
+from tlsviewer.ui.session import Session
+
+# The camera's standard directions, as heading and pitch. "plot", "tree" and "slice" frame those instead.
+AIMS = {"top": (0, 90), "south": (0, 0), "east": (-90, 0), "oblique": (25, 18)}
+SETTLE_MS = 80  # the camera does not follow to a tree that is only passed on the way to another
+CLEARING = 1.5  # metres in front of a framed tree, beyond which the forest is cut away so that it can be seen
+SPOT_REACH = np.array([1.2, 1.2, 2.5])  # metres round a place to look at, which are framed
+
+
+class Framing(QObject):
+    moved = Signal()
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self.camera = Camera(np.zeros(3))
+        self.bounds: np.ndarray | None = None  # (2, 3), of the cloud without its strays
+        self._sample = np.empty((0, 3))  # of the cloud within those bounds
+        self._framed = "plot"  # or "tree", "slice" or "spot"; empty once the user has moved the camera
+        self._seen: int | None = None  # the tree that the camera last looked for
+        self._spotted = False  # the session has a spot that is not framed yet
+        self._before_isolating: Camera | None = None  # while trees are isolated
+        self._settle = QTimer(self, singleShot=True, interval=SETTLE_MS)
+        self._settle.timeout.connect(self._keep_in_sight)
+        session.display_changed.connect(self._follow_isolation)
+        session.selection.changed.connect(self._settle.start)
+        session.spotted.connect(self._follow_spot)
+        session.aimed.connect(self.aim)
+
+    @property
+    def settled(self) -> bool:
+        return not self._settle.isActive()
+
+    def close(self) -> None:
+        self._settle.stop()
+
+    def move(self, camera: Camera) -> None:
+        self.camera, self._framed = camera, ""
+        self.moved.emit()
+
+    def resize(self, width: int, height: int) -> None:
+        self.camera = replace(self.camera, width=width, height=height)
+        if self._framed == "plot":
+            self.aim("plot")
+
+    def take_cloud(self, xyz: np.ndarray) -> bool:
+        """From an even sample of the cloud. Returns whether its bounds have changed."""
+        bounds = np.percentile(xyz, (0.05, 99.98), axis=0, method="nearest")
+        if self.bounds is not None and np.array_equal(bounds, self.bounds):
+            return False
+        self.bounds, self._sample = bounds, xyz[((xyz >= bounds[0]) & (xyz <= bounds[1])).all(axis=1)]
+        if self._framed == "plot":
+            self.aim("plot")
+        return True
+
+    def forget_cloud(self) -> None:
+        self.bounds, self._framed = None, "plot"
+
+    def aim(self, at: str) -> None:
+        session = self._session
+        tree, one, clip_box = session.tree, session.slice, session.display.clip_box
+        camera = replace(self.camera, heading_deg=AIMS[at][0], pitch_deg=AIMS[at][1]) if at in AIMS else self.camera
+        if at == "slice" and one is not None:
+            box = centres(one) + np.outer((-1, 1), np.full(3, 0.6 + np.nan_to_num(one["diameter"])))
+        elif tree and (at == "tree" or session.display.isolated):
+            box = fetching.tree_corners(tree)
+        elif clip_box is not None:
+            box = clip_box
+        elif self.bounds is not None:
+            box = self.bounds
+        else:
+            return
+        shown = self._sample if box is self.bounds else box_corners(box)
+        framed = "plot" if box is self.bounds else "" if box is clip_box else "slice" if at == "slice" else "tree"
+        clearing = np.ptp(box, axis=0) / 2 + CLEARING if framed == "tree" else None
+        self.move(replace(camera.framing(shown, 1.1), clearing=clearing))
+        self._framed, self._seen = framed, session.selection.number
+
+    def _follow_isolation(self) -> None:
+        before, is_isolated = self._before_isolating, self._session.display.isolated
+        if is_isolated and not before:
+            self._before_isolating = self.camera
+            self.aim("tree")
+        elif before and not is_isolated:
+            self._before_isolating = None
+            self.move(replace(before, width=self.camera.width, height=self.camera.height))
+
+    def _follow_spot(self, frame: bool) -> None:
+        self._spotted = frame
+        self._settle.start()
+
+    def _keep_in_sight(self) -> None:
+        """Frame the new tree or slice if the last one was framed. Otherwise pan only if it is out of sight."""
+        session, one, camera = self._session, self._session.slice, self.camera
+        if self._spotted and session.spot:
+            corners = box_corners(session.spot.xyz + np.outer((-1, 1), SPOT_REACH))
+            self.move(replace(camera.framing(corners, 1.1), clearing=SPOT_REACH))
+            self._framed, self._seen, self._spotted = "spot", session.selection.number, False
+            return
+        if one is None or session.display.clip_box is not None or self._framed == "plot":
+            return
+        is_another, self._seen = self._seen != session.selection.number, session.selection.number
+        pixel = camera.project(centres(one))
+        if self._framed == "slice":
+            self.aim("slice")
+        elif is_another and (self._framed in ("tree", "spot") or session.display.isolated):
+            self.aim("tree")
+        elif not ((pixel > 0) & (pixel < (camera.width, camera.height))).all():
+            self.move(replace(camera, pivot=centres(one), clearing=None))
