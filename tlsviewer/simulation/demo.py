@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from tlsviewer.errors import writing
+from tlsviewer.simulation.forked_tree import Habit
 from tlsviewer.simulation.returns import Returns
 from tlsviewer.simulation.sampling import Sampling, sample
 from tlsviewer.simulation.small_plot import Planting, write_scans
@@ -45,6 +46,7 @@ _TREES = (
     Planting(3.6, 6.8, 0.14, 12.5, (-0.01, 0.0), SPRUCE),
     Planting(9.9, 10.0, 0.32, 22.0, (0.02, -0.02)),
 )
+_FORKED = Planting(-8.9, 5.7, 0.38, 18.5, (0.0, 0.01), BROADLEAF, Habit(bole_share=0.36, in_leaf=True))
 
 
 def write_demo(folder: Path) -> list[Path]:
@@ -58,6 +60,7 @@ def demo_scans() -> tuple[Stand, list[Returns]]:
     stand = Stand(HALF_WIDTH, roll_terrain(_RECIPE, HALF_WIDTH, rng))
     stand.trees = [planting.tree(stand, _RECIPE, rng) for planting in _TREES]
     stand.trees[SNAG - 1] = replace(stand.trees[SNAG - 1], height=6.5)
+    stand.trees.append(_FORKED.tree(stand, _RECIPE, np.random.default_rng(3)))
     scans = sample(flesh_out(stand, _RECIPE, rng), _SPOTS, _SAMPLING, rng)
     return stand, [_spoil(stand, scan, rng) for scan in scans]
 

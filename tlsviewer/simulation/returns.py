@@ -8,6 +8,8 @@ from pathlib import Path
 import laspy
 import numpy as np
 
+from tlsviewer.simulation.stand import STEM
+
 ORIGIN = np.array([451_200.0, 6_730_400.0, 120.0])  # of a stand's coordinates in the CRS
 CRS = 25835
 REFLECTANCE = np.array([0.35, 0.5, 0.3, 0.33])  # of the ground, stems, crowns and other things
@@ -24,14 +26,20 @@ class Returns:
     intensity: np.ndarray
     tree: np.ndarray  # its number from 1, or 0
     kind: np.ndarray  # GROUND, STEM, CROWN or OTHER
+    leaf: np.ndarray  # whether it lies on a leaf
     rgb: np.ndarray | None = None
 
+    @property
+    def part(self) -> np.ndarray:
+        """The true `treePart`: 0 no tree, 1 stem, 2 branch, 3 leaf."""
+        return np.select([self.tree == 0, self.kind == STEM, self.leaf], [0, 1, 3], 2).astype(np.uint8)
+
     def __getitem__(self, rows: np.ndarray) -> "Returns":
-        xyz, time, intensity, tree, kind = (
-            c[rows] for c in (self.xyz, self.time, self.intensity, self.tree, self.kind)
+        xyz, time, intensity, tree, kind, leaf = (
+            c[rows] for c in (self.xyz, self.time, self.intensity, self.tree, self.kind, self.leaf)
         )
         rgb = None if self.rgb is None else self.rgb[rows]
-        return Returns(self.scan, self.station, xyz, time, intensity, tree, kind, rgb)
+        return Returns(self.scan, self.station, xyz, time, intensity, tree, kind, leaf, rgb)
 
 
 def intensities(kind: np.ndarray, facing: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import map_coordinates
 
+from tlsviewer.simulation.forked_tree import ForkedTree
 from tlsviewer.simulation.returns import Returns, intensities
 from tlsviewer.simulation.stand import CROWN, GROUND, STEM, TERRAIN_CELL, Stand, directions
 from tlsviewer.simulation.tree import BREAST_HEIGHT, VirtualTree
@@ -12,6 +13,7 @@ from tlsviewer.simulation.tree import BREAST_HEIGHT, VirtualTree
 TRIPOD_HEIGHT = 1.5  # m
 HALF_DENSITY_HEIGHT = 8.0  # m; bark this high has half the points of bark at the base, as from a tripod
 
+_LEAST_JOINT = 0.02  # m; a thinner branch hides too few points to be worth the search
 _BARK = {"pine": ((96, 76, 62), (198, 122, 68)), "spruce": ((104, 86, 74),) * 2, "broadleaf": ((226, 222, 210),) * 2}
 _LEAVES = {"pine": (84, 128, 74), "spruce": (48, 102, 66), "broadleaf": (150, 184, 72)}
 _LITTER, _MOSS, _SHRUB, _DEAD_WOOD, _ROCK = (
@@ -37,8 +39,10 @@ class Sampling:
 def sample(stand: Stand, spots: np.ndarray, sampling: Sampling, rng: np.random.Generator) -> list[Returns]:
     """One coloured scan from each of `spots`, (n, 2)."""
     parts = [_ground(stand, sampling, rng), *_branches_and_leaves(stand, sampling, rng)]
-    parts += [_bark(tree, number, sampling, rng) for number, tree in enumerate(stand.trees, 1)]
-    xyz, normal, tree, kind, colour = (np.concatenate(column) for column in zip(*parts, strict=True))
+    for number, grown in enumerate(stand.trees, 1):
+        bark = _bark(grown, number, sampling, rng)
+        parts += _with_limbs(bark, grown, number, sampling, rng) if isinstance(grown, ForkedTree) else [bark]
+    xyz, normal, tree, kind, colour, leaf = (np.concatenate(column) for column in zip(*parts, strict=True))
     inside = np.abs(xyz[:, :2]).max(axis=1) < stand.half_width
     seen_from = np.where(
         inside & (xyz[:, 2] > _ground_z(stand, xyz) - 0.005), rng.integers(len(spots), size=len(xyz)), -1
@@ -49,7 +53,7 @@ def sample(stand: Stand, spots: np.ndarray, sampling: Sampling, rng: np.random.G
         beam = xyz[rows] - station
         azimuth, across = np.arctan2(beam[:, 1], beam[:, 0]), np.hypot(beam[:, 0], beam[:, 1])
         beam /= np.linalg.norm(beam, axis=1, keepdims=True)
-        facing = np.where(kind[rows] == STEM, -np.einsum("ij,ij->i", beam, normal[rows]), 0.7)
+        facing = np.where(normal[rows].any(axis=1), -np.einsum("ij,ij->i", beam, normal[rows]), 0.7)
         keep = np.flatnonzero((facing > 0) & ~_shaded(stand, station, azimuth, across, tree[rows], kind[rows]))
         keep = keep[np.argsort(azimuth[keep])]
         rows = rows[keep]
@@ -57,11 +61,13 @@ def sample(stand: Stand, spots: np.ndarray, sampling: Sampling, rng: np.random.G
         time = (index + 1) * 600 + (azimuth[keep] + np.pi) * 30
         rgb = (np.minimum(colour[rows] * rng.uniform(0.8, 1.15, (len(rows), 1)), 255).astype(np.uint16)) * 257
         brightness = intensities(kind[rows], facing[keep], rng)
-        scans.append(Returns(index + 1, station, points, time, brightness, tree[rows], kind[rows], rgb))
+        scans.append(Returns(index + 1, station, points, time, brightness, tree[rows], kind[rows], leaf[rows], rgb))
     return scans
 
 
-def _part(xyz: np.ndarray, tree: object, kind: object, colour: object, normal: object = 0) -> tuple[np.ndarray, ...]:
+def _part(
+    xyz: np.ndarray, tree: object, kind: object, colour: object, normal: object = 0, leaf: bool = False
+) -> tuple[np.ndarray, ...]:
     count = len(xyz)
     return (
         xyz,
@@ -69,6 +75,7 @@ def _part(xyz: np.ndarray, tree: object, kind: object, colour: object, normal: o
         np.full(count, tree, np.int32),
         np.full(count, kind, np.int8),
         np.full((count, 3), colour, np.float32),
+        np.full(count, leaf),
     )
 
 
@@ -97,6 +104,26 @@ def _bark(tree: VirtualTree, number: int, sampling: Sampling, rng: np.random.Gen
     return _part(xyz, number, STEM, (up * high + (1 - up) * low) * streaks, outward)
 
 
+def _with_limbs(
+    bark: tuple[np.ndarray, ...], tree: ForkedTree, number: int, sampling: Sampling, rng: np.random.Generator
+) -> list[tuple[np.ndarray, ...]]:
+    """The stem's `bark` and that of every limb, as dense as the stem's, without what is buried in a joint."""
+    parts = {tree.stem: bark}
+    for limb in tree.limbs:
+        density = sampling.bark_per_m2 / (1 + ((limb.path[1:, 2] - tree.base[2]) / HALF_DENSITY_HEIGHT) ** 2)
+        cylinder = np.repeat(np.arange(len(density)), rng.poisson(density * np.pi * limb.diameter * limb.lengths))
+        pith, outward = limb.scatter(cylinder, rng)
+        xyz = pith + outward * limb.diameter[cylinder, None] / 2
+        parts[limb] = _part(xyz, number, CROWN, _BARK[tree.species.name][1], outward)
+        for other in limb.grows_from if limb.diameter[0] > _LEAST_JOINT else ():
+            for covered, cover in ((limb, other), (other, limb)):
+                xyz = parts[covered][0]
+                hidden = np.linalg.norm(xyz - limb.path[0], axis=1) < 8 * limb.diameter[0] + other.diameter.max()
+                hidden[hidden] = cover.holds(xyz[hidden])
+                parts[covered] = tuple(column[~hidden] for column in parts[covered])
+    return list(parts.values())
+
+
 def _branches_and_leaves(stand: Stand, sampling: Sampling, rng: np.random.Generator) -> list[tuple[np.ndarray, ...]]:
     leaf = stand.is_leaf(slice(None))
     rows = np.flatnonzero(leaf)
@@ -104,9 +131,10 @@ def _branches_and_leaves(stand: Stand, sampling: Sampling, rng: np.random.Genera
     palette = np.array([_SHRUB] + [_LEAVES[tree.species.name] for tree in stand.trees], float)
     palette *= rng.uniform(0.85, 1.15, palette.shape)
     spots = stand.solids[rows, :3] + rng.normal(0, 0.015, (len(rows), 3))
-    leaves = _part(spots, stand.owner[rows], stand.kind[rows], palette[stand.owner[rows]])
+    leaves = _part(spots, stand.owner[rows], stand.kind[rows], palette[stand.owner[rows]], leaf=True)
 
-    rows = np.flatnonzero(~leaf & (stand.kind != STEM))
+    forked = np.array([False] + [isinstance(tree, ForkedTree) for tree in stand.trees])
+    rows = np.flatnonzero(~leaf & (stand.kind != STEM) & ~forked[stand.owner])
     radius = stand.solids[rows, 6]
     length = np.linalg.norm(stand.solids[rows, 3:6] - stand.solids[rows, :3], axis=1)
     area = 2 * np.pi * radius * np.where(length > 0, length, 2 * radius)

@@ -17,7 +17,10 @@ from tlsviewer.simulation.tree import BREAST_HEIGHT
 
 MARGIN = 4.0  # m; points are kept this far outside the scored square
 LABEL_VOXEL = 0.1  # m
-_TREE_COLUMNS = "tree_id species x y dbh_cm height_m volume_m3 crown_base_m crown_area_m2 bark_hits_below_4m"
+_TREE_COLUMNS = (
+    "tree_id species x y dbh_cm height_m volume_m3 crown_base_m crown_area_m2 "
+    "wood_volume_m3 thick_wood_volume_m3 fork_height_m bark_hits_below_4m"
+)
 
 _MIXED = StandRecipe(1000, 0.17, 0.42, shrubs_per_ha=500, saplings_per_ha=400)
 SCENES: dict[str, tuple[StandRecipe, SurveyRecipe]] = {
@@ -57,6 +60,14 @@ SCENES: dict[str, tuple[StandRecipe, SurveyRecipe]] = {
     ),
 }
 
+_FORKED = StandRecipe(
+    200, 0.34, 0.3, (0, 0, 1), twin_share=0, snag_share=0, saplings_per_ha=40, min_spacing=4.5, forked=True
+)
+FORKED_SCENES = {
+    "forked": (replace(_FORKED, in_leaf=False), SurveyRecipe()),
+    "forked_in_leaf": (_FORKED, SurveyRecipe()),
+}
+
 
 def write_scene(
     scene: str,
@@ -66,12 +77,12 @@ def write_scene(
     step_deg: float | None = None,
     unregistered: bool = False,
 ) -> list[Path]:
-    """Simulate one of SCENES and return its scan files. At the usual size this takes a minute or two.
+    """Simulate one of SCENES or FORKED_SCENES and return its scan files, in a minute or two at the usual size.
 
     `width` is the side of the scored square, a multiple of 16 m; `step_deg` is a tripod's angular step.
     `unregistered` leaves each tripod scan in its own levelled frame.
     """
-    stand_recipe, survey_recipe = SCENES[scene]
+    stand_recipe, survey_recipe = (SCENES | FORKED_SCENES)[scene]
     survey_recipe = replace(survey_recipe, step_deg=step_deg or survey_recipe.step_deg)
     if unregistered and survey_recipe.platform not in ("tripod", "single"):
         raise ValueError(f"Only tripod scans can be unregistered, and those of {scene} are not.")
@@ -105,7 +116,8 @@ class Truth:
         for batch in batches:
             low_bark = (batch.kind == STEM) & (batch.xyz[:, 2] - self._base_z[batch.tree] < 4)
             self._bark_hits += np.bincount(batch.tree[low_bark], minlength=len(self._bark_hits))
-            self._labels.append(_one_per_voxel(np.column_stack([batch.xyz, batch.tree, batch.kind]).astype(np.float32)))
+            labels = np.column_stack([batch.xyz, batch.tree, batch.kind, batch.part]).astype(np.float32)
+            self._labels.append(_one_per_voxel(labels))
             self._points += len(batch.xyz)
             if batch.station is not None:
                 self._poses[batch.scan] = {"station": (batch.station + ORIGIN).tolist(), "heading_rad": heading}
@@ -118,7 +130,9 @@ class Truth:
         for number, tree in enumerate(self._stand.trees, 1):
             x, y, _ = tree.centre(BREAST_HEIGHT) + ORIGIN
             values = (x, y, tree.dbh * 100, tree.height, tree.volume(), tree.crown_base, tree.crown_area)
-            trees.append([number, tree.species.name, *(f"{value:.4f}" for value in values), self._bark_hits[number]])
+            wood = (tree.wood_volume, tree.thick_wood_volume, tree.fork_height)
+            cells = ("" if np.isnan(value) else f"{value:.4f}" for value in values + wood)
+            trees.append([number, tree.species.name, *cells, self._bark_hits[number]])
             heights = [height for height in (0.65, 1.3, *range(2, 60)) if height < tree.height]
             curves += [(number, height, f"{tree.diameter(height) * 100:.3f}") for height in heights]
         for name, rows in (("trees.csv", trees), ("stem_curves.csv", curves)):

@@ -14,6 +14,7 @@ from tlsviewer.model.tolerance import dbh_tolerance
 
 MATCH_RADIUS = 0.5  # m
 MIN_DBH_CM = 5
+LEAF = 3  # in `treePart`
 VISIBLE_HITS = 100  # on the bark below 4 m
 
 Table = dict[str, np.ndarray]
@@ -66,6 +67,10 @@ def score(plot: Path, result: Path) -> dict[str, float]:
         "crown_area_rmse_pct": 100 * _rms(errors["crown_area_m2"]) / _mean(truth["crown_area_m2"][t]),
         "basal_area_error_pct": 100 * (basal_area_ratio - 1),
     }
+    for name in ("wood", "thick_wood"):
+        true_volume = truth[f"{name}_volume_m3"][t]
+        figures[f"{name}_rmse_pct"] = 100 * _rms(found[f"{name}_volume_m3"][f] - true_volume) / _mean(true_volume)
+    figures["fork_height_rmse_m"] = _rms(found["fork_height_m"][f] - truth["fork_height_m"][t])
     if (result / "stem_curves.csv").exists():
         pairs = zip(truth["tree_id"][t], found["tree_id"][f], strict=True)
         figures |= _curves(_read(plot / "truth" / "stem_curves.csv"), _read(result / "stem_curves.csv"), list(pairs))
@@ -137,6 +142,10 @@ def _points(truth: Path, cloud: Path, origin: np.ndarray, half: float, counted_i
     overlap = shared / np.maximum(shared.sum(0) + shared.sum(1)[:, None] - shared, 1)
     best = overlap[counted_ids, 1:].max(axis=1, initial=0)
     figures = {"segment_mean_iou": best.mean(), "segment_iou50_pct": 100 * (best > 0.5).mean()}
+    if "treePart" in points.point_format.dimension_names and labels.shape[1] > 5:
+        part = np.asarray(points["treePart"])[nearest]
+        on_tree = np.isfinite(gap) & np.isin(true_id, counted_ids) & (part > 0)
+        figures["wood_or_leaf_pct"] = 100 * _mean(((part == LEAF) == (labels[:, 5] == LEAF))[on_tree])
     if "HeightAboveGround" in points.point_format.dimension_names:
         ground = (labels[:, 4] == 0) & np.isfinite(gap) & (np.abs(labels[:, :2]).max(axis=1) <= half)
         rise = labels[ground, 2] + origin[2] - np.asarray(points.z)[nearest[ground]]

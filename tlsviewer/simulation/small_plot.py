@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tlsviewer.simulation.forked_tree import Habit, fork
 from tlsviewer.simulation.returns import ORIGIN, Returns, write_scan
 from tlsviewer.simulation.sampling import Sampling, sample
 from tlsviewer.simulation.stand import Stand, StandRecipe, flesh_out, make_tree, roll_terrain
@@ -22,11 +23,13 @@ class Planting:
     height: float
     lean: tuple[float, float] = (0.0, 0.0)  # run over rise along x and y
     species: Species = PINE
+    habit: Habit | None = None  # makes it a `ForkedTree`
 
     def tree(self, stand: Stand, recipe: StandRecipe, rng: np.random.Generator) -> VirtualTree:
         base = stand.on_ground(np.array([self.x, self.y], float))
         tree = make_tree(self.species, base, self.dbh, np.array(self.lean), recipe, rng)
-        return replace(tree, height=self.height, unbroken_height=self.height)
+        tree = replace(tree, height=self.height, unbroken_height=self.height)
+        return fork(tree, self.habit, rng) if self.habit else tree
 
 
 SIX_TREES = (
@@ -51,7 +54,10 @@ class SmallPlot:
     ground_z: np.ndarray
     dbh: np.ndarray
     height: np.ndarray
-    volume: np.ndarray
+    volume: np.ndarray  # of the stem
+    wood_volume: np.ndarray
+    thick_wood_volume: np.ndarray
+    fork_height: np.ndarray  # NaN without a fork
     stand: Stand  # .trees[i].diameter(height) and .centre(height), relative to `origin`
     returns: list[Returns]  # each scan's points in the file's order, relative to `origin`, with their true trees
     origin: np.ndarray
@@ -88,6 +94,9 @@ def write_small_plot(
         dbh=np.array([tree.dbh for tree in stand.trees]),
         height=np.array([tree.height for tree in stand.trees]),
         volume=np.array([tree.volume() for tree in stand.trees]),
+        wood_volume=np.array([tree.wood_volume for tree in stand.trees]),
+        thick_wood_volume=np.array([tree.thick_wood_volume for tree in stand.trees]),
+        fork_height=np.array([tree.fork_height for tree in stand.trees]),
         stand=stand,
         returns=returns,
         origin=ORIGIN.copy(),

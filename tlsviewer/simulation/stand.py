@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.spatial import ConvexHull
 
+from tlsviewer.simulation.forked_tree import ForkedTree, Habit, fork
+from tlsviewer.simulation.limbs import THICK_WOOD
 from tlsviewer.simulation.tree import BREAST_HEIGHT, BROADLEAF, PINE, SPRUCE, Species, VirtualTree
 
 GROUND, STEM, CROWN, OTHER = 0, 1, 2, 3  # what a point lies on
@@ -29,6 +31,8 @@ class StandRecipe:
     herb_cover: float = 0.3
     logs_per_ha: float = 40
     min_spacing: float = 1.0
+    forked: bool = False  # whether broadleaves of 10 cm and more grow as `ForkedTree`
+    in_leaf: bool = True  # of those trees
 
 
 @dataclass
@@ -60,7 +64,10 @@ def flesh_out(stand: Stand, recipe: StandRecipe, rng: np.random.Generator) -> St
     """Give the stand its understorey, and its trees their stems, branches and leaves."""
     parts = [(solids, 0, OTHER) for solids in _understorey(stand, recipe, rng)]
     for number, tree in enumerate(stand.trees, 1):
-        parts += [(_stem(tree), number, STEM), (_crown(tree, rng), number, CROWN)]
+        crown = _forked_crown(tree, rng) if isinstance(tree, ForkedTree) else _crown(tree, rng)
+        parts += [(_stem(tree), number, STEM), (crown, number, CROWN)]
+        wood, thick_wood = tree.branch_volumes() if isinstance(tree, ForkedTree) else _rod_volumes(crown)
+        tree.wood_volume, tree.thick_wood_volume = tree.volume() + wood, tree.volume(THICK_WOOD) + thick_wood
     stand.solids = np.concatenate([p[0] for p in parts]).astype(np.float32)
     stand.owner = np.concatenate([np.full(len(p[0]), p[1], np.int32) for p in parts])
     stand.kind = np.concatenate([np.full(len(p[0]), p[2], np.int8) for p in parts])
@@ -104,7 +111,9 @@ def _plant(stand: Stand, recipe: StandRecipe, rng: np.random.Generator) -> list[
             beside = stand.on_ground(xy + apart * 0.85 * dbh)
             trees.append(make_tree(species, beside, 0.75 * dbh, lean + 0.1 * apart, recipe, rng))
             lean = lean - 0.03 * apart
-        trees.append(make_tree(species, stand.on_ground(xy), dbh, lean, recipe, rng))
+        tree = make_tree(species, stand.on_ground(xy), dbh, lean, recipe, rng)
+        forks = recipe.forked and species is BROADLEAF and dbh >= 0.1 and tree.height == tree.unbroken_height
+        trees.append(fork(tree, Habit.draw(recipe.in_leaf, rng), rng) if forks else tree)
     return trees
 
 
@@ -171,6 +180,23 @@ def _crown(tree: VirtualTree, rng: np.random.Generator) -> np.ndarray:
     spot = spot[spot[:, 2] < tree.base[2] + tree.height]
     tree.crown_base, tree.crown_area = float(h.min()), float(ConvexHull(spot[:, :2]).volume)
     return np.concatenate([*parts, rods(spot, spot, LEAF_RADIUS)])
+
+
+def _forked_crown(tree: ForkedTree, rng: np.random.Generator) -> np.ndarray:
+    limbs = np.concatenate([rods(limb.path[:-1], limb.path[1:], limb.diameter / 2) for limb in tree.limbs])
+    tree.crown_base = float(min(limb.path[0, 2] for limb in tree.limbs) - tree.base[2])
+    tree.crown_area = float(ConvexHull(limbs[:, 3:5]).volume)
+    if not tree.in_leaf:
+        return limbs
+    spot = tree.leaves(np.pi * LEAF_RADIUS**2, rng)
+    tree.crown_area = float(ConvexHull(spot[:, :2]).volume)
+    return np.concatenate([limbs, rods(spot, spot, LEAF_RADIUS)])
+
+
+def _rod_volumes(solids: np.ndarray) -> tuple[float, float]:
+    """Of all rods, and of those that are thick wood. A leaf has no length, so it adds nothing."""
+    volumes = np.pi * solids[:, 6] ** 2 * np.linalg.norm(solids[:, 3:6] - solids[:, :3], axis=1)
+    return float(volumes.sum()), float(volumes[2 * solids[:, 6] >= THICK_WOOD].sum())
 
 
 def _understorey(stand: Stand, recipe: StandRecipe, rng: np.random.Generator) -> list[np.ndarray]:

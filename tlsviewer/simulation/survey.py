@@ -55,7 +55,7 @@ def survey(stand: Stand, recipe: SurveyRecipe, plot_half_width: float, rng: np.r
             xyz += recipe.misregistration * 1.41 * np.sin(time[:, None] / (13, 17, 23) + drift_phase)
         else:
             xyz += offset
-        yield Returns(scan, station, xyz, time, intensities(kind, facing, rng), tree, kind)
+        yield Returns(scan, station, xyz, time, intensities(kind, facing, rng), tree, kind, leafy)
 
 
 def _shape_trees(stand: Stand, sway: np.ndarray, xyz: np.ndarray, tree: np.ndarray, kind: np.ndarray) -> None:

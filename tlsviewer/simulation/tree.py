@@ -41,6 +41,9 @@ class VirtualTree:
     ovality: float
     crown_base: float = np.nan
     crown_area: float = np.nan
+    fork_height: float = np.nan  # where the piths of its leaders part
+    wood_volume: float = np.nan  # of the stem and all branches
+    thick_wood_volume: float = np.nan  # of all wood that is 7 cm thick or more
 
     def centre(self, height: ArrayLike) -> np.ndarray:
         h = np.asarray(height, float)[..., None]
@@ -61,9 +64,11 @@ class VirtualTree:
         bumps = 1 + 0.010 * np.sin(h * 1.1 + self.phases[2]) + 0.005 * np.sin(h * 4.3 + self.phases[3])
         return np.maximum(1 - h / self.unbroken_height, 1e-3) ** self.taper_power * butt_swell * bumps
 
-    def volume(self) -> float:
+    def volume(self, least_diameter: float = 0.0) -> float:
+        """Of the stem, where it is at least that thick."""
         h = np.linspace(0, self.height, 600)
-        return float(np.trapezoid(np.pi / 4 * self.diameter(h) ** 2 / self.axis(h)[:, 2], h))
+        area = np.pi / 4 * self.diameter(h) ** 2 * (self.diameter(h) >= least_diameter)
+        return float(np.trapezoid(area / self.axis(h)[:, 2], h))
 
     def onto_bark(self, points: np.ndarray) -> np.ndarray:
         """Move hits on the coarse cylinders onto the oval, furrowed surface."""
