@@ -92,6 +92,13 @@ class Analyst:
         QTest.mouseClick(widget, LEFT, modifier, _point(pixel))
         QApplication.processEvents()
 
+    def right_click(self, widget, pixel):
+        """Returns the entries of the menu that opens."""
+        QTest.mouseClick(widget, Qt.MouseButton.RightButton, pos=_point(pixel))
+        QApplication.processEvents()
+        menu = QApplication.activePopupWidget()
+        return [entry.text().replace("&", "") for entry in menu.actions() if entry.text()] if menu else []
+
     def drag(self, widget, *pixels, button=LEFT, release=True):
         QTest.mousePress(widget, button, pos=_point(pixels[0]))
         for pixel in pixels[1:]:

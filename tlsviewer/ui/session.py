@@ -73,6 +73,7 @@ class Session(QObject):
     aimed = Signal(str)  # asks the 3D view for one of `scene.framing.AIMS`
     spotted = Signal(bool)  # `spot` has changed, or is asked for again; true if it is to be framed
     called = Signal(str)  # asks a panel, by its title, or a field to come forward
+    menu_asked = Signal(object, object)  # by a right click: its `right_click.Subject`, and its place on the screen
     said = Signal(str)  # a passing message for the status bar
     pointed = Signal(str)  # the coordinates under the cursor
     noticed = Signal(str, bool)  # a message that stays until it is dismissed; true for a failure

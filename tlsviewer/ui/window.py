@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QMainWindow, QStackedWidget
 
 from tlsviewer.ui import preferences
 from tlsviewer.ui.actions import files
+from tlsviewer.ui.actions.context_menu import ContextMenu
 from tlsviewer.ui.actions.menus import Commander
 from tlsviewer.ui.actions.table import MENUS, TOOLBAR
 from tlsviewer.ui.panels.notices import Notices
@@ -25,6 +26,7 @@ class MainWindow(QMainWindow):
         super().__init__()
         self.session = session = Session(self)
         Commander(self, session, MENUS, TOOLBAR)
+        ContextMenu(session, MENUS)
         self.welcome, self.workspace = Welcome(session), Workspace(session)
         self._pages = QStackedWidget()
         self._pages.addWidget(self.welcome)

@@ -15,6 +15,7 @@ COLUMNS = 4
 MOUSE = (
     ("Left drag", "Turn; in a flat view, pan"),
     ("Right drag", "Pan"),
+    ("Right click", "The menu of what is there"),
     ("Wheel", "Zoom"),
     ("Double click", "Set the pivot; fit a flat view"),
     ("Click", "Choose a tree or a slice"),

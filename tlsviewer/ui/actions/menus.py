@@ -40,6 +40,9 @@ class Action:
     tool: Tool | None = None
     choices: Callable[[Session], Sequence[Choice]] | None = None
     repeats: bool = False  # while its key is held; never an edit, or trees would be accepted or deleted unseen
+    # The right-button menus that it joins: "tree", "slice", "lead", "list" or "3d". A tool of one click can be on
+    # "point", or on "point-of-tree" if it needs a chosen tree. Several are separated by spaces.
+    on: str = ""
 
     @property
     def key_text(self) -> str:

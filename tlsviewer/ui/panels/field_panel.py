@@ -5,7 +5,7 @@ from functools import partial
 from html import escape
 
 import numpy as np
-from PySide6.QtCore import QModelIndex, Qt
+from PySide6.QtCore import QModelIndex, QPoint, Qt
 from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import QHBoxLayout, QTabWidget, QTextBrowser, QVBoxLayout, QWidget
 
@@ -19,6 +19,7 @@ from tlsviewer.ui import comparisons, drawing, theme
 from tlsviewer.ui.panels.comparison_pages import InvitingPanel, figure_choice, tool_row
 from tlsviewer.ui.panels.labels import paragraph
 from tlsviewer.ui.panels.text_table import WordTable
+from tlsviewer.ui.right_click import RightClicks, Subject
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.chart import Axis
 from tlsviewer.ui.views.scatter_plots import Marks, Plan, Scatter
@@ -110,7 +111,9 @@ class FieldPanel(InvitingPanel):
 
         self.map.picked.connect(lambda kind, id: self._seek(id) if kind == OMITTED else session.choose(id))
         self.scatter.picked.connect(lambda _, number: session.choose(number))
+        self.map.tree_of = lambda kind, id: None if kind == OMITTED else id
         self.cases.clicked.connect(self._go)
+        RightClicks(session, self.cases.viewport(), self._case_at)
         self.shown.activated.connect(self.scatter.fit)
         self.shown.activated.connect(self.refresh)
         self.tabs.currentChanged.connect(self.refresh)
@@ -194,6 +197,10 @@ class FieldPanel(InvitingPanel):
         pairs = [comparison.pairs("dbh"), comparison.pairs("height"), *comparison.upper_pairs.values()]
         index = min(max(self.shown.currentIndex(), 0), len(pairs) - 1)
         return np.column_stack(pairs[index][::-1]) * (1 if index == 1 else 100)
+
+    def _case_at(self, pixel: QPoint) -> Subject:
+        row = self.cases.rowAt(pixel.y())
+        return Subject(self._cases[row][0] if row >= 0 else None)
 
     def _go(self, index: QModelIndex) -> None:
         number, row = self._cases[index.row()]

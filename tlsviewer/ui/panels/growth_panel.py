@@ -10,6 +10,7 @@ from tlsviewer.ui import comparisons
 from tlsviewer.ui.panels.comparison_pages import InvitingPanel, figure_choice, tool_row
 from tlsviewer.ui.panels.labels import paragraph
 from tlsviewer.ui.panels.text_table import WordTable
+from tlsviewer.ui.right_click import RightClicks, Subject
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.chart import Axis
 from tlsviewer.ui.views.scatter_plots import Marks, Plan, Scatter
@@ -47,6 +48,8 @@ class GrowthPanel(InvitingPanel):
         layout.addWidget(self.table, 3)
         for chart in (self.map, self.scatter):
             chart.picked.connect(lambda _, row: self._choose(row))
+            chart.tree_of = lambda _, row: self._number(row)
+        RightClicks(session, self.table.viewport(), lambda pixel: Subject(self._number(self.table.rowAt(pixel.y()))))
         self.table.clicked.connect(lambda index: self._choose(index.row()))
         self.shown.activated.connect(self.scatter.fit)
         self.shown.activated.connect(self.refresh)
@@ -80,10 +83,14 @@ class GrowthPanel(InvitingPanel):
         change, sd = (GROWTH_FIGURES[figure][2] * values for values in growth.change(figure))
         return np.column_stack([100 * growth.rows[0]["dbh"], change]), sd
 
+    def _number(self, row: int) -> int | None:
+        """None for a tree of the earlier survey alone."""
+        growth = self.subject()
+        return int(growth.rows[1]["number"][row]) or None if growth and row >= 0 else None
+
     def _choose(self, row: int) -> None:
-        if growth := self.subject():
-            if number := int(growth.rows[1]["number"][row]):
-                self.session.choose(number)
-            else:
-                self.map.show_chosen(growth.xy[[row]])
-                self.table.selectRow(row)
+        if number := self._number(row):
+            self.session.choose(number)
+        elif growth := self.subject():
+            self.map.show_chosen(growth.xy[[row]])
+            self.table.selectRow(row)

@@ -11,6 +11,7 @@ from tlsviewer.ui import theme
 from tlsviewer.ui.actions.menus import button
 from tlsviewer.ui.panels.labels import paragraph
 from tlsviewer.ui.properties import having
+from tlsviewer.ui.right_click import RightClicks, Subject
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.wording import count
 
@@ -35,6 +36,7 @@ class HistoryPanel(QWidget):
         layout.addWidget(self.list, 1)
         layout.addLayout(below)
         self.list.itemClicked.connect(self._go)
+        RightClicks(session, self.list.viewport(), lambda pixel: Subject(self._tree_of(self.list.itemAt(pixel))))
         session.trees_changed.connect(self._fill)
         session.display_changed.connect(self._fill)
 
@@ -66,5 +68,9 @@ class HistoryPanel(QWidget):
         self.summary.setText(f"{count(len(project.history), 'edit')}{lost}")
 
     def _go(self, item: QListWidgetItem) -> None:
-        if found := [number for number in item.data(TREES) or () if number in self._session.trees]:
-            self._session.choose(found[0])
+        if (number := self._tree_of(item)) is not None:
+            self._session.choose(number)
+
+    def _tree_of(self, item: QListWidgetItem | None) -> int | None:
+        named = item.data(TREES) if item else None
+        return next((number for number in named or () if number in self._session.trees), None)

@@ -25,6 +25,7 @@ from tlsviewer.ui.actions.menus import button
 from tlsviewer.ui.panels.labels import Line
 from tlsviewer.ui.panels.lead_card import LeadCard
 from tlsviewer.ui.properties import having
+from tlsviewer.ui.right_click import RightClicks, Subject
 from tlsviewer.ui.selection import spot_of
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.slice_view import SliceView
@@ -81,6 +82,8 @@ class TreeCard(QWidget):
         layout.addWidget(self.description)
         for index, line in enumerate(self.remarks):
             line.clicked.connect(partial(self._go_to_doubt, index))
+        for line in (self.title, self.figures):
+            RightClicks(session, line, lambda _: Subject(session.selection.number))
         session.selection.changed.connect(self._refresh)
         session.trees_changed.connect(self._refresh)
         self._refresh()

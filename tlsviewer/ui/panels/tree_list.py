@@ -12,6 +12,7 @@ from PySide6.QtCore import (
     QItemSelectionModel,
     QModelIndex,
     QPersistentModelIndex,
+    QPoint,
     Qt,
 )
 from PySide6.QtGui import QColor
@@ -23,6 +24,7 @@ from tlsviewer.model.tree import Tree
 from tlsviewer.ui import theme
 from tlsviewer.ui.colouring import tree_colour
 from tlsviewer.ui.properties import having
+from tlsviewer.ui.right_click import RightClicks, Subject
 from tlsviewer.ui.selection import opening_height, to_review
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.tree_columns import Stems
@@ -172,6 +174,7 @@ class TreeList(QWidget):
         self.search.textChanged.connect(self._narrow)
         table.selectionModel().selectionChanged.connect(self._picked)
         table.doubleClicked.connect(lambda: session.aimed.emit("tree"))
+        RightClicks(session, table.viewport(), self._subject_at)
         session.opened.connect(self._start_afresh)
         session.trees_changed.connect(self._list)
         session.selection.changed.connect(self._follow)
@@ -183,6 +186,10 @@ class TreeList(QWidget):
             self._session.called.emit("Trees")
             self.search.setFocus()
             self.search.selectAll()
+
+    def _subject_at(self, pixel: QPoint) -> Subject:
+        row = self.table.rowAt(pixel.y())
+        return Subject(self.model.numbers[row] if row >= 0 else None, place="list")
 
     def _start_afresh(self) -> None:
         self.filter.setCurrentIndex(0)

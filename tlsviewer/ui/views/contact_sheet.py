@@ -13,6 +13,7 @@ from tlsviewer.model.slices import Status
 from tlsviewer.model.tree import Tree
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.colouring import ring_colour, tree_colour
+from tlsviewer.ui.right_click import RightClicks, Subject
 from tlsviewer.ui.selection import breast_slice, slice_heights
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.rims import rim_uv
@@ -55,6 +56,7 @@ class ContactSheet(QAbstractScrollArea):
         for signal in (session.cloud_changed, session.display_changed):
             signal.connect(self.viewport().update)
         session.opened.connect(self._forget)
+        RightClicks(session, self.viewport(), self.subject_at)
 
     def sizeHint(self) -> QSize:
         return QSize(400, 98)
@@ -102,14 +104,18 @@ class ContactSheet(QAbstractScrollArea):
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         extend = bool(event.modifiers() & (Qt.KeyboardModifier.ShiftModifier | Qt.KeyboardModifier.ControlModifier))
+        subject = self.subject_at(event.position().toPoint())
+        if subject.height is not None and subject.is_slice:
+            self._session.choose_height(subject.height, extend)
+        elif subject.number is not None:
+            self._session.choose(subject.number, subject.height, extend)
+
+    def subject_at(self, pixel: QPoint) -> Subject:
         for place in self._in_sight():
-            if self.cell(place).contains(event.position().toPoint()):
+            if self.cell(place).contains(pixel):
                 tree, row = self.entry(place)
-                if self._every_tree:
-                    self._session.choose(tree.number, float(slice_heights(tree)[row]), extend)
-                else:
-                    self._session.choose_height(float(slice_heights(tree)[row]), extend)
-                return
+                return Subject(tree.number, float(slice_heights(tree)[row]), is_slice=not self._every_tree)
+        return Subject()
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         notches = (event.angleDelta().y() or event.angleDelta().x()) / 120

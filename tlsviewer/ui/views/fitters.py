@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QWidget
 from tlsviewer.model.slices import Status, centres, plane_axes, rim_share
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.actions import slices
+from tlsviewer.ui.right_click import RightClicks, chosen_slice
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.rims import rim_uv
 from tlsviewer.ui.views.slice_picture import coloured, dot_width, half_width
@@ -43,6 +44,7 @@ class FitterSheet(QWidget):
         self._is_stale = True
         self.setMouseTracking(True)
         self.setMinimumSize(200, 160)
+        RightClicks(session, self, lambda _: chosen_slice(session))
         for signal in (session.selection.changed, session.trees_changed, session.cloud_changed):
             signal.connect(self._outdate)
         session.display_changed.connect(self._outdate)

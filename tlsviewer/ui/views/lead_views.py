@@ -10,6 +10,7 @@ from tlsviewer.model.frame import Box
 from tlsviewer.model.scan import Points
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.properties import having
+from tlsviewer.ui.right_click import Subject
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.canvas import Canvas
 
@@ -34,6 +35,9 @@ class LeadView(Canvas):
     def show_points(self, xyz: np.ndarray, radius: float) -> None:
         self._xyz, self._radius = xyz, radius
         self.fit()
+
+    def subject_at(self, pixel: np.ndarray) -> Subject:
+        return Subject(lead=self.session.selection.lead)
 
     def extent(self) -> Box:
         reach = self._radius + MARGIN

@@ -11,6 +11,7 @@ from tlsviewer.model.frame import Box
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.actions.trees import add_at
 from tlsviewer.ui.colouring import Legend
+from tlsviewer.ui.right_click import Subject
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.layers import FOOTPRINT, LAYERS
 from tlsviewer.ui.views.stem_map import PICK_PIXELS, Layer, StemMap
@@ -60,6 +61,20 @@ class MissedStems(StemMap):
             hint = "Click pink bark, or a dashed ring where the run saw something, to make it a tree."
             drawing.tag(painter, self.width() / 2, 14, hint, colours.muted, drawing.plate_colour())
 
+    def subject_at(self, pixel: np.ndarray) -> Subject:
+        leads = np.reshape(self.session.leads, (-1, 4))
+        gaps = np.hypot(*(self.to_pixels(leads) - pixel).T) - self._lead_reach(leads)
+        if len(gaps) and gaps.min() < 0 and not self._is_on_a_stem(pixel):
+            return Subject(lead=self.session.leads[gaps.argmin()])
+        return super().subject_at(pixel)
+
+    def _lead_reach(self, leads: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(leads[:, 3]) / 2 * self.scale[0] + PICK_PIXELS
+
+    def _is_on_a_stem(self, pixel: np.ndarray) -> bool:
+        stems = self.session.stems
+        return bool(np.any(np.hypot(*(self.to_pixels(stems.xy) - pixel).T) <= self.stem_radii(stems.dbh) + 2))
+
     def _draw_band(self, painter: QPainter) -> None:
         colours = theme.current()
         self._pause.start()
@@ -90,14 +105,10 @@ class MissedStems(StemMap):
         self.redraw()
 
     def _add(self, session: Session, _: StemMap, pixel: np.ndarray) -> bool:
-        stems = session.stems
-        if np.any(np.hypot(*(self.to_pixels(stems.xy) - pixel).T) <= self.stem_radii(stems.dbh) + 2):
+        if self._is_on_a_stem(pixel):
             return False
         leads = self.leads()
-        for xyz, reach in (
-            (leads, np.nan_to_num(leads[:, 3]) / 2 * self.scale[0] + PICK_PIXELS),
-            (self._band.walls, NEAR_PIXELS),
-        ):
+        for xyz, reach in ((leads, self._lead_reach(leads)), (self._band.walls, NEAR_PIXELS)):
             gaps = np.hypot(*(self.to_pixels(xyz) - pixel).T) - reach
             if len(gaps) and gaps.min() < 0:
                 add_at(session, xyz[gaps.argmin(), :3])

@@ -8,6 +8,7 @@ from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QMouseEvent, QWheelEvent
 from PySide6.QtWidgets import QWidget
 
+from tlsviewer.ui.right_click import Subject
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.sketch import DRAG_PIXELS, Sketch, pixel_of
 
@@ -25,7 +26,7 @@ class Grip:
 
 
 class MouseView(QWidget):
-    """Sorts mouse events into a tool's gesture, the drag of a grip, a move of the view, and a click."""
+    """Sorts mouse events into a tool's gesture, the drag of a grip, a move of the view, a click and a menu."""
 
     sketch: Sketch
 
@@ -43,6 +44,10 @@ class MouseView(QWidget):
 
     def grip_at(self, pixel: np.ndarray) -> Grip | None:
         return None
+
+    def subject_at(self, pixel: np.ndarray) -> Subject:
+        """What a right click there offers a menu for."""
+        return Subject()
 
     def clicked(self, pixel: np.ndarray, extend: bool) -> None:
         """`extend` is true with Ctrl or Shift held."""
@@ -94,6 +99,9 @@ class MouseView(QWidget):
         elif not self._dragging and event.button() == Qt.MouseButton.LeftButton and not self.sketch.click(event):
             keys = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier
             self.clicked(pixel_of(event), bool(event.modifiers() & keys))
+        elif not self._dragging and event.button() == Qt.MouseButton.RightButton:
+            subject = self.subject_at(pixel_of(event))._replace(point=self.sketch.single_click(event))
+            self.session.menu_asked.emit(subject, event.globalPosition().toPoint())
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         if self.sketch.close(event):

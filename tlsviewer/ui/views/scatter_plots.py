@@ -1,6 +1,6 @@
 """Small plans and scatter plots in which a click chooses a tree."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from PySide6.QtGui import QPainter
 
 from tlsviewer.model.frame import Box
 from tlsviewer.ui import drawing, theme
+from tlsviewer.ui.right_click import Subject
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.canvas import Canvas
 from tlsviewer.ui.views.chart import Chart
@@ -60,6 +61,7 @@ class Plan(Chart):
         self.lines: list[np.ndarray] = []
         self.chosen = np.empty((0, 2))  # places that get a ring
         self.labels: list[tuple[np.ndarray, str]] = []
+        self.tree_of: Callable[[int, int], int | None] = lambda kind, id: id  # the number, from what `picked` gives
 
     def show_marks(self, marks: Sequence[Marks], lines: Sequence[np.ndarray] = ()) -> None:
         self.marks, self.lines = list(marks), list(lines)
@@ -103,13 +105,19 @@ class Plan(Chart):
             drawing.tag(painter, x + 11, y, words, colours.canvas, colours.text, 0)
 
     def clicked(self, pixel: np.ndarray, extend: bool) -> None:
+        if mark := self._mark_at(pixel):
+            self.picked.emit(*mark)
+
+    def subject_at(self, pixel: np.ndarray) -> Subject:
+        return Subject(self.tree_of(*mark) if (mark := self._mark_at(pixel)) else None)
+
+    def _mark_at(self, pixel: np.ndarray) -> tuple[int, int] | None:
         nearest = []
         for kind, marks in enumerate(self.marks):
             if len(marks.ids):
                 gaps = np.nan_to_num(np.hypot(*(self.to_pixels(marks.xy) - pixel).T), nan=np.inf)
                 nearest.append((gaps.min(), kind, int(marks.ids[int(gaps.argmin())])))
-        if nearest and min(nearest)[0] < PICK_PIXELS:
-            self.picked.emit(*min(nearest)[1:])
+        return min(nearest)[1:] if nearest and min(nearest)[0] < PICK_PIXELS else None
 
 
 class Scatter(Plan):

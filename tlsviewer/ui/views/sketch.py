@@ -86,6 +86,11 @@ class Sketch:
         self._finish(event)
         return True
 
+    def single_click(self, event: QMouseEvent) -> Gesture | None:
+        """What a tool of one click would be given here; None where there is no point."""
+        point = self._point_at(pixel_of(event)) if self._session.store else None
+        return None if point is None else self._gesture([point], event)
+
     def draw(self, painter: QPainter) -> None:
         if not self.tool or not self._points:
             return
@@ -108,10 +113,13 @@ class Sketch:
             self._points.append(point)
         self._widget.update()
 
+    def _gesture(self, points: list[np.ndarray], event: QMouseEvent) -> Gesture:
+        return Gesture(self._view, np.array(points), event.globalPosition().toPoint(), self._matrix())
+
     def _finish(self, event: QMouseEvent) -> None:
         tool = self.tool
         assert tool
-        gesture = Gesture(self._view, np.array(self._points), event.globalPosition().toPoint(), self._matrix())
+        gesture = self._gesture(self._points, event)
         self._session.use(None)
         self._session.attempt(lambda: tool.done(self._session, gesture))
 

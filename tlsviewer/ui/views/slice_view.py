@@ -14,6 +14,7 @@ from tlsviewer.project.edits.slices import nearest_slice
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.actions.slices import set_circle
 from tlsviewer.ui.colouring import Legend, ring_colour, scan_colour
+from tlsviewer.ui.right_click import Subject, chosen_slice
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.canvas import Canvas
 from tlsviewer.ui.views.mouse_view import Grip
@@ -104,11 +105,15 @@ class SliceView(Canvas):
         return Grip(move_centre, self._drop, self._abandon) if from_centre < radius * self.scale[0] else None
 
     def clicked(self, pixel: np.ndarray, extend: bool) -> None:
+        if not (subject := self.subject_at(pixel)).is_slice:
+            self.session.choose(subject.number, subject.height, extend)
+
+    def subject_at(self, pixel: np.ndarray) -> Subject:
         slice_ = self.session.slice
         for number, centre, radius in self._ghosts:
             if slice_ is not None and np.hypot(*(self.to_plane(pixel) - centre)) <= 1.1 * radius:
-                self.session.choose(number, float(slice_["z"]) - self.session.trees[number].stem.base, extend)
-                return
+                return Subject(number, float(slice_["z"]) - self.session.trees[number].stem.base)
+        return chosen_slice(self.session)
 
     def hovered(self, pixel: np.ndarray) -> None:
         if (slice_ := self.session.slice) is not None:

@@ -11,6 +11,7 @@ from tlsviewer.model.frame import Box
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.colouring import tree_palette
 from tlsviewer.ui.properties import having
+from tlsviewer.ui.right_click import Subject
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.canvas import Canvas
 from tlsviewer.ui.wording import coordinates
@@ -93,10 +94,13 @@ class StemMap(Canvas):
             for layer in self._layers
         ):
             return
+        if (number := self.subject_at(pixel).number) is not None:
+            self.session.choose(number, extend=extend)
+
+    def subject_at(self, pixel: np.ndarray) -> Subject:
         stems = self.session.stems
         gaps = np.hypot(*(self.to_pixels(stems.xy) - pixel).T) - self.stem_radii(stems.dbh)
-        if len(gaps) and gaps.min() < PICK_PIXELS:
-            self.session.choose(int(stems.numbers[gaps.argmin()]), extend=extend)
+        return Subject(int(stems.numbers[gaps.argmin()]) if len(gaps) and gaps.min() < PICK_PIXELS else None)
 
     def hovered(self, pixel: np.ndarray) -> None:
         if self.session.store:

@@ -9,6 +9,7 @@ from tlsviewer.model.slices import Status
 from tlsviewer.model.tree import Taper, Tree
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.colouring import ring_colours
+from tlsviewer.ui.right_click import Subject
 from tlsviewer.ui.selection import axis_at, position, slice_heights, top_of
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.chart import Axis, Chart
@@ -35,7 +36,13 @@ class StemProfile(Chart):
         painter.drawLine(QLineF(0, y, self.width(), y))
 
     def clicked(self, pixel: np.ndarray, extend: bool) -> None:
-        self.session.choose_height(float(self.to_plane(pixel)[1]), extend)
+        self.session.choose_height(self.height_at(pixel), extend)
+
+    def subject_at(self, pixel: np.ndarray) -> Subject:
+        return Subject(self.session.selection.number, self.height_at(pixel), is_slice=True)
+
+    def height_at(self, pixel: np.ndarray) -> float:
+        return float(self.to_plane(pixel)[1])
 
     def _row(self, height: float) -> float:
         return float(self.to_pixels(np.array([0, height]))[1])
@@ -176,11 +183,12 @@ class TaperView(StemProfile):
             pixel = self._marks(tree)[self.session.slice_index]
             drawing.disc(painter, pixel, 5.5, None, drawing.pen(theme.current().text, 1.4))
 
-    def clicked(self, pixel: np.ndarray, extend: bool) -> None:
+    def height_at(self, pixel: np.ndarray) -> float:
         if tree := self.session.tree:
             gaps = np.nan_to_num(np.hypot(*(self._marks(tree) - pixel).T), nan=np.inf)
-            height = slice_heights(tree)[gaps.argmin()] if gaps.min() < 6 else self.to_plane(pixel)[1]
-            self.session.choose_height(float(height), extend)
+            if gaps.min() < 6:
+                return float(slice_heights(tree)[gaps.argmin()])
+        return super().height_at(pixel)
 
     def _marks(self, tree: Tree) -> np.ndarray:
         """A slice far off the curve is kept at the edge, in sight."""
