@@ -3,6 +3,8 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication
 
+from tlsviewer.model.slices import centres
+
 
 def middle(box):
     return box.center().x(), box.center().y()
@@ -64,3 +66,19 @@ def test_the_right_button_offers_what_lies_under_it(analyst):
 
     analyst.press("C")
     assert not analyst.right_click(card.slice, (50, 50)), "no menu interrupts a gesture"
+
+    analyst.press("Esc", "8")
+    session.choose(first)
+    scene, other = analyst.scene(), session.trees[third]
+    pixel, camera = scene.camera.project(centres(other.stem.slices[20])), scene.camera
+    assert analyst.right_click(scene, pixel)[0] == f"Tree {third}"
+    analyst.wait(lambda: scene.sharp)
+    assert (scene.camera.pivot == camera.pivot).all()
+    menu = QApplication.activePopupWidget()
+    analyst.pick(f"For tree {first}")
+    analyst.wait(lambda: QApplication.activePopupWidget() is not menu)
+    analyst.pick(f"Set the top here (tree {first})")
+    assert session.tree.number == first
+    assert session.tree.crown.top == pytest.approx(other.stem.slices["z"][20], abs=0.3)
+    analyst.drag(scene, pixel, pixel + 40, button=Qt.MouseButton.RightButton)
+    assert not QApplication.activePopupWidget() and (scene.camera.pivot != camera.pivot).any()

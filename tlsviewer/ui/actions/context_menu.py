@@ -34,7 +34,7 @@ class ContextMenu(QObject):
         if subject.lead:
             session.go_to(subject.lead)
             self._add_group(menu, "Possible stem", "lead")
-        elif subject.number in session.trees:
+        elif subject.number is not None and subject.number in session.trees:
             self._select(session.trees[subject.number], subject)
             self._add_tree(menu, subject)
         menu.addActions([session.actions[action.name] for action in self._on(subject.place)])

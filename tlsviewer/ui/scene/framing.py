@@ -7,6 +7,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from tlsviewer.model.slices import centres
 from tlsviewer.ui import fetching
+from tlsviewer.ui.right_click import Subject
 from tlsviewer.ui.scene.camera import Camera
 from tlsviewer.ui.scene.overlay import box_corners
 from tlsviewer.ui.session import Session
@@ -37,6 +38,7 @@ class Framing(QObject):
         session.selection.changed.connect(self._settle.start)
         session.spotted.connect(self._follow_spot)
         session.aimed.connect(self.aim)
+        session.menu_asked.connect(self._hold_still)
 
     @property
     def settled(self) -> bool:
@@ -99,6 +101,12 @@ class Framing(QObject):
     def _follow_spot(self, frame: bool) -> None:
         self._spotted = frame
         self._settle.start()
+
+    def _hold_still(self, subject: Subject) -> None:
+        """A right click in the view chooses a tree, but its menu speaks of the point that is under the cursor now."""
+        if subject.point and subject.point.view == "3d":
+            self._settle.stop()
+            self._seen, self._spotted = self._session.selection.number, False
 
     def _keep_in_sight(self) -> None:
         """Frame the new tree or slice if the last one was framed. Otherwise pan only if it is out of sight."""

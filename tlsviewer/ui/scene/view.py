@@ -23,6 +23,7 @@ from PySide6.QtGui import (
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.colouring import ring_legend
 from tlsviewer.ui.gesture import OUTLINE
+from tlsviewer.ui.right_click import Subject
 from tlsviewer.ui.scene import grips, overlay, picking
 from tlsviewer.ui.scene.camera import Camera
 from tlsviewer.ui.scene.contents import Contents
@@ -87,13 +88,16 @@ class SceneView(MouseView):
         return picking.point_under(pixel, [sheet.picture for sheet in sheets if sheet.picture])
 
     def clicked(self, pixel: np.ndarray, extend: bool) -> None:
-        session = self.session
+        if (subject := self.subject_at(pixel)).number is not None:
+            self.session.choose(subject.number, subject.height, extend)
+
+    def subject_at(self, pixel: np.ndarray) -> Subject:
         for plate, number in self._numbers:
-            if plate.contains(*pixel) and number in session.trees:
-                return session.choose(number, extend=extend)
-        if (xyz := self.point_under(pixel)) is not None and (found := picking.tree_at(session, xyz)):
-            session.choose(*found, extend)
-        return None
+            if plate.contains(*pixel) and number in self.session.trees:
+                return Subject(number)
+        if (xyz := self.point_under(pixel)) is not None and (found := picking.tree_at(self.session, xyz)):
+            return Subject(*found)
+        return Subject(place="3d")
 
     def double_clicked(self, pixel: np.ndarray) -> None:
         if (xyz := self.point_under(pixel)) is not None:
