@@ -24,6 +24,7 @@ class Reason(IntEnum):
     OFF_THE_TAPER = 5
     OFF_THE_AXIS = 6
     REJECTED_BY_THE_ANALYST = 7
+    ABOVE_THE_TOP = 8
 
     @property
     def text(self) -> str:

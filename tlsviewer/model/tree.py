@@ -45,6 +45,7 @@ class Crown:
     doubts: tuple[Doubt, ...] = ()  # from how the run shared out the points
     # What else was measured from the tree's points: columns, by the name of their kind in `pipeline.tree_results`
     results: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)
+    top_given: bool = False  # by the analyst, so the stem ends there
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from tlsviewer.model.inventory import Calibration
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.slices import Status, steady_rim
 from tlsviewer.model.stem_geometry import breast_height_of, long_axis
-from tlsviewer.model.tree import NO_TAPER, Stem, Taper, Tree
+from tlsviewer.model.tree import NO_TAPER, Taper, Tree
 from tlsviewer.pipeline import review_flags
 from tlsviewer.pipeline.dbh_error import tape_sd
 from tlsviewer.pipeline.default.expected_height import likely_height
@@ -43,7 +43,7 @@ def measure(tree: Tree, settings: Settings, calibration: Calibration) -> Tree:
     dbh_height = stem.measuring_height if np.isfinite(stem.measuring_height) else breast
     height = tree.crown.top - stem.base
     accepted = stem.slices[(stem.slices["status"] == Status.ACCEPTED) & (stem.slices["diameter"] > 0)]
-    taper = _taper(stem, accepted, height, dbh_height, settings, calibration)
+    taper = _taper(tree, accepted, height, dbh_height, settings, calibration)
 
     dbh, dbh_sd = taper.diameter_at(dbh_height), np.nan
     if np.isfinite(stem.dbh) and not tree.edited:
@@ -69,8 +69,11 @@ def measure(tree: Tree, settings: Settings, calibration: Calibration) -> Tree:
 
 
 def _taper(
-    stem: Stem, accepted: np.ndarray, top: float, dbh_height: float, settings: Settings, calibration: Calibration
+    tree: Tree, accepted: np.ndarray, top: float, dbh_height: float, settings: Settings, calibration: Calibration
 ) -> Taper:
+    stem, ends_in_tip = tree.stem, tree.crown.top_given and tree.status != "broken"
+    if ends_in_tip:
+        accepted = accepted[accepted["z"] < tree.crown.top - _TOP_CLEARANCE]
     if not len(accepted):
         return NO_TAPER
     height, diameter = accepted["z"] - stem.base, accepted["diameter"]
@@ -79,6 +82,8 @@ def _taper(
     # A tree that is much shorter than its taper says is broken, or its top is hidden: it is still thick up there.
     is_whole = top > height[-1] + _TOP_CLEARANCE and top > expected - _SHORT_SDS * expected_sd - _SHORT_ROOM
     tip = top if is_whole else max(expected, height[-1] + _LEAST_TIP)
+    if tree.crown.top_given:
+        tip = top if ends_in_tip else max(expected, top + _LEAST_TIP)
     start, end = (0.0, top) if top > 0 else (min(height[0], dbh_height - 0.01), max(height[-1], dbh_height + 0.01))
 
     edited = height[accepted["edited"]]

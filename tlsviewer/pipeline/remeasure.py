@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
+from tlsviewer.algorithms.crowns.extent import outline_of
 from tlsviewer.algorithms.detection.upright import OTHER, upright
 from tlsviewer.algorithms.fitting.circle import Circle
 from tlsviewer.algorithms.stems.axis import NODE, pose_of, sure_node
@@ -157,16 +158,24 @@ class Remeasurer:
     def stem_base(self, slices: np.ndarray) -> tuple[float, float]:
         return tracer.stem_base_of(self.site.terrain, slices)
 
-    def share_points(self, stems: Sequence[Stem]) -> tuple[np.ndarray, np.ndarray]:
-        """The voxel points about the first stem, and for each an index into `stems`, or -1."""
-        stem = stems[0]
-        reach = min(_CROWN_ROOM + _CROWN_ROOM_PER_DBH * rough_dbh(stem), _MOST_CROWN_ROOM)
-        ends = axis_at(stem, stem.slices["z"][[0, -1]])
-        xyz, owner = share_box(self.site, stems, Box(*ends.min(axis=0), *ends.max(axis=0)).grown(reach))
+    def share_points(self, stems: Sequence[Stem], box: Box | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The voxel points in a box, or else about the first stem, and for each an index into `stems`, or -1."""
+        xyz, owner = share_box(self.site, stems, box or self.crown_room(stems[0]))
         return xyz, np.maximum(owner, -1)
 
-    def crown(self, stem: Stem, xyz: np.ndarray) -> Crown:
-        return measure_points(self.site, stem, xyz)
+    def crown_room(self, stem: Stem) -> Box:
+        """Where a stem's crown is looked for."""
+        reach = min(_CROWN_ROOM + _CROWN_ROOM_PER_DBH * rough_dbh(stem), _MOST_CROWN_ROOM)
+        ends = axis_at(stem, stem.slices["z"][[0, -1]])
+        return Box(*ends.min(axis=0), *ends.max(axis=0)).grown(reach)
+
+    def crown(self, stem: Stem, xyz: np.ndarray, base: float | None = None) -> Crown:
+        """From a tree's voxel points. `base` is the z of a crown base that the analyst has set."""
+        crown = measure_points(self.site, stem, xyz)
+        if base is None:
+            return crown
+        outline, area = outline_of(xyz[xyz[:, 2] >= base, :2].astype(np.float64))
+        return replace(crown, base=base, outline=outline, area=area)
 
     def unowned(self, trees: Iterable[Tree], box: Box | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The points about breast height, and which of them are stem-like yet on none of these trees."""

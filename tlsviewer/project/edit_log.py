@@ -11,7 +11,7 @@ from tlsviewer.model.inventory import Inventory
 from tlsviewer.model.tree import Tree
 from tlsviewer.project.history.audit_trail import AuditRow, Edit, Event, Update
 from tlsviewer.project.history.changes import AddTree, Change, Proposal
-from tlsviewer.project.history.replay import Outcome, Replay
+from tlsviewer.project.history.replay import Outcome, Outlook, Replay
 from tlsviewer.project.storage.folder import ProjectFolder
 from tlsviewer.project.tree_numbers import Place, renumber
 
@@ -43,6 +43,10 @@ class EditLog:
         """The trees that the changes touch, as they would leave them. Nothing is stored."""
         with self._folder.mutex:
             return self._replay.preview(changes)
+
+    def outlook(self, changes: Sequence[Change]) -> Outlook:
+        with self._folder.mutex:
+            return self._replay.outlook(changes)
 
     def commit(self, proposal: Proposal) -> Update:
         additions = [change for change in proposal.changes if isinstance(change, AddTree)]

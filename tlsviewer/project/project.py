@@ -276,6 +276,7 @@ class Project:
 
     set_base = tree_method(tree_edits.set_base)
     set_top = tree_method(tree_edits.set_top)
+    set_crown_base = tree_method(tree_edits.set_crown_base)
     set_measuring_height = tree_method(tree_edits.set_measuring_height)
     merge_trees = tree_method(tree_edits.merge_trees)
     accept_trees = edit_method(tree_edits.accept_trees)
@@ -284,6 +285,7 @@ class Project:
     revert_trees = edit_method(tree_edits.revert_trees)
     add_species = edit_method(tree_edits.add_species)
     move_points = edit_method(points.move_points)
+    give_points = edit_method(points.give_points)
     dismiss_lead = edit_method(leads.dismiss_lead)
 
     remove_ground = edit_method(ground.remove_ground)

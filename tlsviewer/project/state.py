@@ -14,6 +14,8 @@ from tlsviewer.model.plot import Plot
 from tlsviewer.model.tree import Tree
 from tlsviewer.project.edit_log import EditLog
 from tlsviewer.project.history.changes import Change
+from tlsviewer.project.history.ownership import Owners
+from tlsviewer.project.history.replay import Outlook
 from tlsviewer.project.scan_set import ScanSet
 from tlsviewer.project.species import SPECIES
 from tlsviewer.project.storage.folder import WORK_NAME, ProjectFolder
@@ -116,23 +118,28 @@ class ProjectState:
         return self.edits.preview([change]).get(number) or self.tree(number)
 
     def tree_numbers(self, xyz: np.ndarray) -> np.ndarray:
+        outcome = self.edits.outcome
+        if outcome.moves:
+            return self.owners(xyz).numbers
+        labels, number_of = self._labels(xyz, outcome.inventory)
+        return (number_of * np.isin(number_of, list(outcome.trees))).take(labels)
+
+    def owners(self, xyz: np.ndarray, outlook: Outlook | None = None) -> Owners:
+        """Of the points (n, 3): at present, or as they would be after some changes."""
+        outcome, xyz = self.edits.outcome, np.ascontiguousarray(xyz, np.float32)
+        labels, number_of = self._labels(xyz, outcome.inventory)
+        return Owners(xyz, number_of.take(labels), (outlook or outcome).moves, (outlook or outcome).trees)
+
+    def _labels(self, xyz: np.ndarray, inventory: Inventory | None) -> tuple[np.ndarray, np.ndarray]:
+        """Each point's label in the run, and the tree's number for each label."""
         from tlsviewer.pipeline.engine.labels import Labels
 
-        outcome = self.edits.outcome
-        if (inventory := outcome.inventory) is None or not len(xyz):
-            return np.zeros(len(xyz), np.int32)
-        xyz = np.ascontiguousarray(xyz, np.float32)
+        if inventory is None or not len(xyz):
+            return np.zeros(len(xyz), np.int32), np.zeros(1, np.int32)
         labels = self._derive("labels", (inventory,), lambda: Labels(self.path / WORK_NAME, inventory)).of(xyz)
         number_of = np.zeros(max([labels.max(), *(tree.label for tree in inventory.trees)]) + 1, np.int32)
         number_of[[tree.label for tree in inventory.trees]] = [tree.number for tree in inventory.trees]
-        living = np.fromiter(outcome.trees, np.int32)
-        if not outcome.moves:
-            return (number_of * np.isin(number_of, living)).take(labels)
-        automatic = number_of.take(labels)
-        numbers = automatic.copy()
-        for change in outcome.moves:
-            change.move(xyz, numbers, automatic)
-        return numbers * np.isin(numbers, living)
+        return labels, number_of
 
     def _derive(self, name: str, inputs: tuple[Any, ...], make: Callable[[], Any]) -> Any:
         """`make()`, kept for as long as `inputs` are the same objects."""

@@ -12,7 +12,7 @@ import numpy as np
 from tlsviewer.errors import InputError
 from tlsviewer.model.slices import TYPED, Reason, Status, centres, plane_axes
 from tlsviewer.model.tree import Stem, Tree
-from tlsviewer.project.edits.points import crown_changes
+from tlsviewer.project.edits.sharing import shared_anew
 from tlsviewer.project.history.changes import Change, Proposal, RejectSlices, RevertSlices, SetSlices
 from tlsviewer.project.history.lasso import as_outline, encloses
 from tlsviewer.project.state import ProjectState
@@ -157,8 +157,8 @@ def retrace(state: ProjectState, number: int, height: float, upwards: bool = Tru
         raise InputError(f"Tree {number} has no circle at {height:.2f} m to trace from; draw one first.")
     label = f"Tree {number}: retrace {'upwards' if upwards else 'downwards'} from {start['z'] - tree.z:.2f} m"
     changes: list[Change] = [retraced(state, state.remeasurer, tree, start, upwards)]
-    if upwards and _leads_elsewhere(tree, stem := state.preview(changes[0]).stem):
-        changes += crown_changes(state, number, stem)
+    if upwards and _leads_elsewhere(tree, state.preview(changes[0]).stem):
+        changes = shared_anew(state, changes, [number], may_shed=True)
     return Proposal(label, changes)
 
 

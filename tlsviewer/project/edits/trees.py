@@ -10,25 +10,19 @@ from math import inf, isfinite, nan
 import numpy as np
 
 from tlsviewer.errors import InputError
-from tlsviewer.model.slices import Status, new_slices
-from tlsviewer.model.tree import TREE_STATUSES, Stem, Tree
-from tlsviewer.project.edits.points import (
-    NEIGHBOUR_REACH,
-    Numbers,
-    as_numbers,
-    box_of,
-    crown_changes,
-    named,
-    neighbours_of,
-    voxels_of,
-)
+from tlsviewer.model.slices import Status, centres, new_slices
+from tlsviewer.model.tree import TREE_STATUSES, Crown, Stem, Tree
+from tlsviewer.project.edits.crowns import box_of, has_points, voxels_about, with_crowns
+from tlsviewer.project.edits.points import Numbers, as_numbers, named
 from tlsviewer.project.edits.records import set_record
+from tlsviewer.project.edits.sharing import inherited, shared_anew
 from tlsviewer.project.edits.slices import GREATEST_HEIGHT, checked_height, half_step, slice_of, with_circle
 from tlsviewer.project.edits.stem_pairs import merged_slices, second_stem_apart, shared_share, two_circles
 from tlsviewer.project.history import changes as change
 from tlsviewer.project.history.changes import Change, Proposal
 from tlsviewer.project.state import ProjectState
 
+NEIGHBOUR_REACH = 8.0  # m; a new stem is compared with the trees this near
 SAME_STEM_SHARE = 0.5  # of a new stem's slices lying within an old one, above which it is that stem
 LEAST_UNSEEN_STEM = 1.5  # m traced, for a second stem that the analyst has not pointed at to be believed
 LONGEST_TEXT = 10_000  # characters; a spreadsheet's cell holds 32,767
@@ -70,8 +64,9 @@ def describe_trees(
 
 
 def delete_trees(state: ProjectState, numbers: Numbers) -> Proposal:
+    """The neighbours get those of their points that hang on them."""
     trees = _listed(state, numbers)
-    return Proposal(f"{named(trees)}: delete", [change.DeleteTree(tree.number) for tree in trees])
+    return Proposal(f"{named(trees)}: delete", inherited(state, [change.DeleteTree(t.number) for t in trees], trees))
 
 
 def revert_trees(state: ProjectState, numbers: Numbers) -> Proposal:
@@ -79,7 +74,12 @@ def revert_trees(state: ProjectState, numbers: Numbers) -> Proposal:
     deleted = state.deleted
     trees = [deleted.get(number) or state.tree(number) for number in as_numbers(numbers)]
     trees = [tree for tree in trees if tree.edited or tree.number in deleted]
-    return Proposal(f"{named(trees)}: revert", [change.RevertTree(tree.number) for tree in trees])
+    changes: list[Change] = [change.RevertTree(tree.number) for tree in trees]
+    if trees and has_points(state):
+        xyz = np.concatenate([_ever_owned(state, tree) for tree in trees])
+        added, found = ([tree.number for tree in trees if bool(tree.label) == is_found] for is_found in (False, True))
+        changes = with_crowns(state, changes, xyz, always=added, never=found)
+    return Proposal(f"{named(trees)}: revert", changes)
 
 
 def set_base(state: ProjectState, number: int, z: float) -> Proposal:
@@ -92,11 +92,22 @@ def set_base(state: ProjectState, number: int, z: float) -> Proposal:
 
 
 def set_top(state: ProjectState, number: int, z: float) -> Proposal:
-    """Set the z of the top: `tree.z` plus the height."""
+    """Set the z of the top: `tree.z` plus the height. The tree gives up its points and slices above it."""
     tree = state.tree(number)
     if not checked_height(z - tree.z, f"The top of tree {number}"):
         raise InputError(f"The top of tree {number} must lie above its base.")
-    return Proposal(f"Tree {number}: set the height to {z - tree.z:.2f} m", [change.SetTop(number, float(z))])
+    top = change.SetTop(number, float(z), is_the_end=True)
+    return Proposal(f"Tree {number}: set the height to {z - tree.z:.2f} m", _with_own_crown(state, top))
+
+
+def set_crown_base(state: ProjectState, number: int, z: float) -> Proposal:
+    """Set the z at which the crown begins. Its outline and area are then those of the points above."""
+    tree = state.tree(number)
+    checked_height(z - tree.z, f"The crown base of tree {number}")
+    if z >= tree.crown.top:
+        raise InputError(f"The crown base of tree {number} must lie below its top, which is at {tree.height:.2f} m.")
+    base = change.SetCrownBase(number, float(z))
+    return Proposal(f"Tree {number}: set the crown base to {z - tree.z:.2f} m", _with_own_crown(state, base))
 
 
 def set_measuring_height(state: ProjectState, number: int, height: float | None) -> Proposal:
@@ -136,12 +147,10 @@ def merge_trees(state: ProjectState, number: int, other: int) -> Proposal:
     if number == other:
         raise InputError(f"Tree {number} cannot be merged with itself.")
     slices = merged_slices(tree.stem.slices, second.stem.slices, half_step(state))
-    stem = replace(tree.stem, slices=slices)
     changes: list[Change] = [change.DeleteTree(other, into=number), change.SetSlices(number, -inf, inf, slices)]
     if second.stem.slices["z"][0] < tree.stem.slices["z"][0] - half_step(state):
-        stem = replace(stem, base=second.z)
         changes.append(change.SetBase(number, second.z))
-    changes.append(change.SetCrown(number, state.remeasurer.crown(stem, voxels_of(state, [tree, second]))))
+    changes = shared_anew(state, changes, [number], merged=second)
     known = {name: getattr(second, name) for name in ("species", "tag", "notes") if not getattr(tree, name)}
     if any(known.values()):
         changes.append(change.Describe(number, known))
@@ -166,16 +175,37 @@ def split_tree(state: ProjectState, number: int, height: float, at: Sequence[flo
         )
     new = state.next_number
     changes: list[Change] = [] if first is slice_ else [change.SetSlices(number, -inf, inf, stem.slices)]
-    changes += _planted(state, new, new_stem, replace(tree, stem=stem))
+    changes = _planted(state, new, new_stem, number, changes)
     if tree.species:
         changes.append(change.Describe(new, {"species": tree.species}))
     return Proposal(f"Tree {number}: split off tree {new} at {slice_['z'] - tree.z:.2f} m", changes)
 
 
-def _planted(state: ProjectState, number: int, stem: Stem, parent: Tree | None = None) -> list[Change]:
-    grown = crown_changes(state, number, stem, parent)
-    crown = next(each.crown for each in grown if isinstance(each, change.SetCrown))
-    return [change.AddTree(number, stem, crown), *grown]
+def neighbours_of(state: ProjectState, stem: Stem) -> list[Tree]:
+    near = box_of(centres(stem.slices)).grown(NEIGHBOUR_REACH)
+    return [tree for tree in state.trees.values() if near.x0 < tree.x < near.x1 and near.y0 < tree.y < near.y1]
+
+
+def _planted(
+    state: ProjectState, number: int, stem: Stem, parent: int = 0, first: Sequence[Change] = ()
+) -> list[Change]:
+    """`parent` is the tree that it is split from, and `first` what becomes of that tree's stem."""
+    bare = change.AddTree(number, stem, Crown())
+    changes = shared_anew(state, [*first, bare], [number, parent] if parent else [number])
+    own = next(each for each in changes if isinstance(each, change.SetCrown) and each.tree == number)
+    return [replace(bare, crown=own.crown) if each is bare else each for each in changes if each is not own]
+
+
+def _with_own_crown(state: ProjectState, setting: change.TreeChange) -> list[Change]:
+    if not has_points(state):
+        return [setting]
+    return with_crowns(state, [setting], np.empty((0, 3), np.float32), always=[setting.tree])
+
+
+def _ever_owned(state: ProjectState, tree: Tree) -> np.ndarray:
+    """The voxel points that are the tree's now, or were in the run."""
+    owners = state.owners(voxels_about(state, [tree, tree.automatic or tree]))
+    return owners.xyz[(owners.numbers == tree.number) | (owners.automatic == tree.number)]
 
 
 def _given_circle(state: ProjectState, x: float, y: float, z: float | None, diameter: float, typed: bool) -> np.ndarray:

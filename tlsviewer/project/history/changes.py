@@ -7,20 +7,25 @@ under the names in `storage.stored_names`; a new field needs a default.
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from math import nan
+from functools import cached_property
+from math import inf, nan
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tlsviewer.algorithms.crowns.voxel_labels import give_voxels
 from tlsviewer.algorithms.terrain.raster import Terrain
+from tlsviewer.model.frame import Box
 from tlsviewer.model.plot import Plot
 from tlsviewer.model.slices import Reason, Status
 from tlsviewer.model.tree import ABOUT_THE_TOP, Crown, Stem, Tree
 from tlsviewer.project.history.adjustments import CORRECTION
 from tlsviewer.project.history.edit_state import ABSENT, EditState
 from tlsviewer.project.history.lasso import Prism
+from tlsviewer.project.history.ownership import Owners, box_of_keys
 from tlsviewer.project.history.terrain_patches import patched, rebased
+
+_OVER_TOP = 0.2  # m: a slice is about so thick, so one that stands no higher above the top can still be the tree's
 
 
 class Change:
@@ -35,8 +40,8 @@ class Change:
     def apply(self, state: EditState) -> None:
         raise NotImplementedError
 
-    def move(self, xyz: np.ndarray, numbers: np.ndarray, automatic: np.ndarray) -> None:
-        """For a change that calls `EditState.add_move`: rewrite the points' tree `numbers` in place."""
+    def move(self, owners: Owners) -> None:
+        """For a change that calls `EditState.add_move`: rewrite the points' owners in place."""
         raise NotImplementedError
 
 
@@ -126,8 +131,8 @@ class DeleteTree(TreeChange):
         if self.into:
             state.add_move(self)
 
-    def move(self, xyz: np.ndarray, numbers: np.ndarray, automatic: np.ndarray) -> None:
-        numbers[numbers == self.tree] = self.into
+    def move(self, owners: Owners) -> None:
+        owners.numbers[owners.numbers == self.tree] = self.into
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,14 +148,17 @@ class RevertTree(TreeChange):
             return
         stem = rebased(original.stem, state.ground["automatic"], state.terrain) if original.label else original.stem
         state.put_tree(replace(state.trees.get(self.tree, original), stem=stem, crown=original.crown))
-        state.put("tops", self.tree, ABSENT)
-        state.put("bases", self.tree, ABSENT)
+        if original.label == 0 and (top := state.tops.get(self.tree)) and top.is_the_end:
+            state.add_move(replace(top, z=inf))
+        for table in ("tops", "bases", "crown_bases"):
+            state.put(table, self.tree, ABSENT)
         if original.label:
             state.put("added", self.tree, ABSENT)
             state.add_move(self)
 
-    def move(self, xyz: np.ndarray, numbers: np.ndarray, automatic: np.ndarray) -> None:
-        np.copyto(numbers, automatic, where=(numbers == self.tree) | (automatic == self.tree))
+    def move(self, owners: Owners) -> None:
+        rows = (np.abs(owners.numbers) == self.tree) | (owners.automatic == self.tree)
+        owners.give(rows, owners.automatic[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,22 +181,54 @@ class SetMeasuringHeight(TreeChange):
 @dataclass(frozen=True, eq=False)
 class SetTop(TreeChange):
     z: float
+    is_the_end: bool = False  # the tree gives up its points and slices above it; the first release set only the height
 
     def apply(self, state: EditState) -> None:
-        state.put("tops", self.tree, self.z)
+        state.put("tops", self.tree, self)
+        SetCrown(self.tree, state.trees[self.tree].crown, self.is_the_end).apply(state)
+        if self.is_the_end:
+            state.add_move(self)
+
+    def move(self, owners: Owners) -> None:
+        rows = np.flatnonzero(np.abs(owners.numbers) == self.tree)
+        owners.numbers[rows] = np.where(owners.xyz[rows, 2] > self.z, -self.tree, self.tree)
+
+
+@dataclass(frozen=True, eq=False)
+class SetCrownBase(TreeChange):
+    z: float
+
+    def apply(self, state: EditState) -> None:
+        state.put("crown_bases", self.tree, self.z)
         SetCrown(self.tree, state.trees[self.tree].crown).apply(state)
 
 
 @dataclass(frozen=True, eq=False)
 class SetCrown(TreeChange):
     crown: Crown
+    ends_stem: bool = False  # the slices above its top are no longer the tree's
 
     def apply(self, state: EditState) -> None:
         crown = self.crown
-        if (top := state.tops.get(self.tree)) is not None:
-            crown = replace(crown, top=top, top_hidden=False, base=nan if crown.base >= top else crown.base)
-            crown = replace(crown, doubts=tuple(doubt for doubt in crown.doubts if doubt.kind not in ABOUT_THE_TOP))
+        if (base := state.crown_bases.get(self.tree)) is not None:
+            crown = replace(crown, base=nan if base >= crown.top and self.tree not in state.tops else base)
+        if top := state.tops.get(self.tree):
+            crown = replace(crown, top=top.z, top_hidden=False, base=nan if crown.base >= top.z else crown.base)
+            doubts = tuple(doubt for doubt in crown.doubts if doubt.kind not in ABOUT_THE_TOP)
+            crown = replace(crown, doubts=doubts, top_given=top.is_the_end)
         state.put_tree(replace(state.trees[self.tree], crown=crown))
+        if self.ends_stem:
+            _end_stem(state, self.tree, crown.top)
+
+
+@dataclass(frozen=True, eq=False)
+class RevertCrown(TreeChange):
+    """For a tree that has just the points that the run gave it again."""
+
+    def apply(self, state: EditState) -> None:
+        if found := state.automatic.get(self.tree):
+            SetCrown(self.tree, found.crown).apply(state)
+            _end_stem(state, self.tree, state.trees[self.tree].crown.top if self.tree in state.tops else inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,14 +242,27 @@ class Describe(TreeChange):
 
 @dataclass(frozen=True, eq=False)
 class GiveVoxels(TreeChange):
+    """The tree is 0 for none."""
+
     keys: np.ndarray  # of `voxel_keys`, sorted
+    placed: bool = False  # the analyst chose them, so no sharing out moves them again
+
+    def named(self) -> tuple[int, ...]:
+        return (self.tree,) if self.tree else ()
 
     def apply(self, state: EditState) -> None:
         if len(self.keys):
             state.add_move(self)
 
-    def move(self, xyz: np.ndarray, numbers: np.ndarray, automatic: np.ndarray) -> None:
-        give_voxels(xyz, self.keys, numbers, self.tree)
+    def move(self, owners: Owners) -> None:
+        if owners.box.overlaps(self._box):
+            is_given = np.zeros(len(owners.xyz), np.int32)
+            give_voxels(owners.xyz, self.keys, is_given, 1)
+            owners.give(np.flatnonzero(is_given), self.tree, self.placed)
+
+    @cached_property
+    def _box(self) -> Box:
+        return box_of_keys(self.keys)
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,9 +277,10 @@ class MovePoints(Change):
     def apply(self, state: EditState) -> None:
         state.add_move(self)
 
-    def move(self, xyz: np.ndarray, numbers: np.ndarray, automatic: np.ndarray) -> None:
+    def move(self, owners: Owners) -> None:
+        xyz, numbers = owners.xyz, owners.numbers.clip(0)
         rows = np.arange(len(xyz)) if self.sources is None else np.flatnonzero(np.isin(numbers, self.sources))
-        numbers[rows[self.prism.holds(xyz[rows])]] = self.to
+        owners.give(rows[self.prism.holds(xyz[rows])], self.to, placed=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -275,6 +329,19 @@ def _put_stem(state: EditState, number: int, **values: Any) -> None:
     if found is not None and _geometry(stem) == _geometry(found.stem):
         stem = found.stem
     state.put_tree(replace(tree, stem=stem))
+
+
+def _end_stem(state: EditState, number: int, top: float) -> None:
+    """Leave the slices above the top out of the taper, and take back those that a lower top had left out."""
+    tree, found = state.trees[number], state.automatic.get(number)
+    slices = tree.stem.slices.copy()
+    is_above = slices["z"] > top + _OVER_TOP
+    out, back = is_above & (slices["status"] == Status.ACCEPTED), ~is_above & (slices["reason"] == Reason.ABOVE_THE_TOP)
+    if out.any() or back.any():
+        slices["status"][out], slices["reason"][out] = Status.REJECTED, Reason.ABOVE_THE_TOP
+        slices["status"][back], slices["reason"][back] = Status.ACCEPTED, Reason.NONE
+        stem = replace(tree.stem, slices=slices)
+        state.put_tree(replace(tree, stem=found.stem if found and _geometry(stem) == _geometry(found.stem) else stem))
 
 
 def _geometry(stem: Stem) -> tuple[bytes, bytes]:

@@ -22,7 +22,8 @@ class EditState:
         self.automatic = {tree.number: tree for tree in inventory.trees} if inventory else {}
         self.trees: dict[int, Tree] = dict(self.automatic)
         self.added: dict[int, Tree] = {}  # as the analyst first added them
-        self.tops: dict[int, float] = {}  # set by the analyst, so a new crown leaves them
+        self.tops: dict[int, Any] = {}  # the changes by which the analyst set them, so a new crown leaves them
+        self.crown_bases: dict[int, float] = {}  # likewise
         self.bases: dict[int, float] = {}  # likewise, and new ground leaves them
         self.ground: dict[str, Terrain] = {"automatic": inventory.terrain} if inventory else {}
         self.moves: dict[int, Any] = {}  # the changes that give points to other trees, in order

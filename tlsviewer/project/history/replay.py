@@ -51,6 +51,14 @@ class Outcome:
         return not all(is_placeless(change) for edit in (*self.history, *self.undone) for change in edit.changes)
 
 
+class Outlook(NamedTuple):
+    """How things would stand after some changes, before any tree is measured again."""
+
+    trees: Mapping[int, Tree]
+    moves: tuple[Change, ...]
+    crown_bases: Mapping[int, float]  # those that the analyst has set
+
+
 class Step(NamedTuple):
     journal: list[Overwritten]
     is_orphan: bool
@@ -101,6 +109,13 @@ class Replay:
             return {n: tree and adjustments.laid_on(tree, inventory) for n, tree in self._measure(journal).items()}
         finally:
             self.state.take_back(journal)
+
+    def outlook(self, changes: Sequence[Change]) -> Outlook:
+        journal, state = self._lay(changes).journal, self.state
+        try:
+            return Outlook(dict(state.trees), tuple(state.moves.values()), dict(state.crown_bases))
+        finally:
+            state.take_back(journal)
 
     def new_figures(self) -> dict[str, Tree] | None:
         """The figures of the corrected trees, to spare the next opening the measuring; None if it was given them."""
