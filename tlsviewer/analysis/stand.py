@@ -11,6 +11,7 @@ import numpy as np
 
 from tlsviewer.algorithms.hull import stand_outline
 from tlsviewer.algorithms.shade import shaded_area
+from tlsviewer.analysis.wood import wood_of
 from tlsviewer.model.plot import DBH_DECIMALS, HECTARE, Plot
 from tlsviewer.model.scan import Scan
 from tlsviewer.model.settings import Settings
@@ -23,9 +24,8 @@ HULL_STEP = 0.1  # m
 # The least share of the area in sight that is corrected for. Dividing by less would blow up a handful of trees.
 LEAST_SEEN = 0.05
 
-_FIGURES = np.dtype(
-    [(name, float) for name in ("x", "y", "dbh", "height", "volume", "merchantable", "biomass")] + [("estimated", bool)]
-)
+_NUMBERS = ("x", "y", "dbh", "height", "volume", "density", "merchantable", "wood", "thick_wood")
+_FIGURES = np.dtype([(name, float) for name in _NUMBERS] + [("estimated", bool)])
 _merchantable: WeakKeyDictionary[Taper, tuple[tuple[float, float], float]] = WeakKeyDictionary()
 
 
@@ -63,6 +63,13 @@ class Figures:
     without_volume: Part = Part()  # left out of the two volumes
     without_biomass: Part = Part()  # left out of the biomass and the carbon; none until a wood density is given
     estimated: Part = Part()  # in all of those, with a height that is not from the scans
+    # Of stems and branches together, per hectare:
+    wood_volume: float = nan  # m³
+    thick_wood_volume: float = nan  # m³
+    whole_biomass: float = nan  # kg
+    whole_carbon: float = nan  # kg
+    without_wood: Part = Part()  # left out of the first two
+    without_whole_biomass: Part = Part()  # and of the last two
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,20 +115,28 @@ class Distribution:
 
 
 def stand_of(
-    trees: Iterable[Tree], plot: Plot, settings: Settings, scans: Sequence[Scan] = (), merchantable: bool = False
+    trees: Iterable[Tree],
+    plot: Plot,
+    settings: Settings,
+    scans: Sequence[Scan] = (),
+    merchantable: bool = False,
+    wood: bool = False,
 ) -> Stand:
-    """Quick enough to follow every edit. Merchantable volume takes longer, and is NaN unless it is asked for."""
+    """Quick enough to follow every edit. The merchantable volume and the wood take longer: NaN unless asked for."""
     trees = list(trees)
     density = {species: plot.density(species) for species in {tree.species for tree in trees}}
     rows = np.array(
         [
-            (t.x, t.y, t.dbh, t.height, t.volume, nan, t.volume * density[t.species], bool(t.height_estimate))
+            (t.x, t.y, t.dbh, t.height, t.volume, density[t.species], nan, nan, nan, bool(t.height_estimate))
             for t in trees
         ],
         _FIGURES,
     )
     if merchantable:
         rows["merchantable"] = [merchantable_volume(tree, settings) for tree in trees]
+    if wood:
+        woods = [wood_of(tree) for tree in trees]
+        rows["wood"], rows["thick_wood"] = [one.volume for one in woods], [one.thick_volume for one in woods]
     xy = np.column_stack([rows["x"], rows["y"]])
     polygons, areas = _areas(plot, xy)
     scanner = scanner_position(plot, scans) if areas[-1] > 0 else None
@@ -215,7 +230,8 @@ def _figures(rows: np.ndarray, weights: np.ndarray, plot: Plot, has_area: bool) 
         share = float((basal_area * shares)[chosen].sum() / (basal_area * shares).sum()) if chosen.any() else 0.0
         return Part(int(chosen.sum()), per_hectare(basal_area * chosen), share)
 
-    biomass = per_hectare(rows["biomass"]) if plot.densities else nan
+    of_stems, of_trees = rows["volume"] * rows["density"], rows["wood"] * rows["density"]
+    biomass, whole_biomass = (per_hectare(each) if plot.densities else nan for each in (of_stems, of_trees))
     return Figures(
         trees=len(rows),
         stems=per_hectare(np.ones(len(rows))),
@@ -229,8 +245,14 @@ def _figures(rows: np.ndarray, weights: np.ndarray, plot: Plot, has_area: bool) 
         dominant_height=_mean(rows["height"], _dominant(rows["dbh"], weights)) if has_area else nan,
         without_height=part(np.isnan(rows["height"])),
         without_volume=part(np.isnan(rows["volume"])),
-        without_biomass=part(np.isnan(rows["biomass"]) & bool(plot.densities)),
+        without_biomass=part(np.isnan(of_stems) & bool(plot.densities)),
         estimated=part(rows["estimated"]),
+        wood_volume=per_hectare(rows["wood"]),
+        thick_wood_volume=per_hectare(rows["thick_wood"]),
+        whole_biomass=whole_biomass,
+        whole_carbon=whole_biomass * plot.carbon_share,
+        without_wood=part(np.isnan(rows["wood"])),
+        without_whole_biomass=part(np.isnan(of_trees) & bool(plot.densities)),
     )
 
 
@@ -265,6 +287,8 @@ def lacking_sentences(total: Figures, without_dbh: int) -> list[str]:
         lacking = [("The volume and the stand's heights leave", no_height, "no height")]
     if no_biomass.trees > no_volume.trees:
         lacking.append(("The biomass leaves", no_biomass, "no wood density" + " or no volume" * bool(no_volume.trees)))
+    if total.wood_volume > 0 and total.without_wood.trees > no_volume.trees:
+        lacking.append(("The wood of whole trees leaves", total.without_wood, "no model of their branches"))
     for figures, part, cause in lacking:
         if part.trees:
             trees = f"{part.trees:,} of {total.trees:,} counted trees"

@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tlsviewer.algorithms.crowns.extent import width_of
 from tlsviewer.analysis.stand import merchantable_volume, stand_of
+from tlsviewer.analysis.wood import wood_of
 from tlsviewer.model.frame import Frame
 from tlsviewer.model.plot import Plot
 from tlsviewer.model.scan import METRES_PER_UNIT
@@ -74,6 +76,10 @@ def _world(axis: int, tree: Tree, context: Context) -> float:
 
 def _biomass(tree: Tree, context: Context) -> float:
     return tree.volume * context.plot.density(tree.species)
+
+
+def _whole_biomass(tree: Tree, context: Context) -> float:
+    return wood_of(tree).volume * context.plot.density(tree.species)
 
 
 def _automatic(tree: Tree, name: str) -> float:
@@ -166,6 +172,19 @@ FIGURES: tuple[Figure | Callable[[Sequence[Tree], Context], list[Figure]], ...] 
     Figure("diameter_correction", "Corrected", lambda _, context: context.correction, kind=str),
     Figure("height_estimated", "Height estimated", lambda tree, _: bool(tree.height_estimate), CROWNS, kind=bool),
     Figure("height_from", "Height from", lambda tree, _: tree.height_estimate or "scan" * (tree.height > 0), kind=str),
+    Figure("wood_volume_m3", "All wood", lambda tree, _: wood_of(tree).volume, REPORT | CARD,
+           decimals=3, imperial_decimals=1),
+    Figure("thick_wood_volume_m3", "Thick wood", lambda tree, _: wood_of(tree).thick_volume, REPORT | TIP,
+           decimals=3, imperial_decimals=1),
+    Figure("measured_wood_share", "Share of the wood on circles", lambda tree, _: wood_of(tree).measured_share, TIP,
+           decimals=2),
+    Figure("biomass_kg", "Biomass", _whole_biomass, REPORT | TIP, decimals=0),
+    Figure("carbon_kg", "Carbon", lambda tree, context: _whole_biomass(tree, context) * context.plot.carbon_share, TIP,
+           decimals=0),
+    Figure("fork_height_m", "Fork at", lambda tree, _: wood_of(tree).fork_height, REPORT | TIP),
+    Figure("crown_volume_m3", "Crown volume", lambda tree, _: tree.crown.volume, CROWNS | TIP, decimals=0),
+    Figure("crown_width_m", "Crown width", lambda tree, _: width_of(tree.crown.outline), CROWNS | TIP),
+    Figure("no_wood_reason", "No wood model:", lambda tree, _: wood_of(tree).missing, REPORT | TIP, kind=str),
     # New figures go last, so that no column of trees.csv moves.
 )
 # fmt: on

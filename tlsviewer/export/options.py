@@ -21,8 +21,8 @@ class Format(NamedTuple):
 FORMATS = {
     "csv": Format(
         "CSV tables",
-        "Trees, stem curves, slices and the stand",
-        ("trees.csv", "stem_curves.csv", "slices.csv", "stand.csv", "diameter_classes.csv"),
+        "Trees, stem curves, slices, branches and the stand",
+        ("trees.csv", "stem_curves.csv", "slices.csv", "branches.csv", "stand.csv", "diameter_classes.csv"),
         "csv_files",
     ),
     "xlsx": Format("Excel workbook", "The same tables, and the edits", ("inventory.xlsx",), "workbook"),

@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 
 from tlsviewer.analysis.tree_figures import REPORT, Context, shown_in
+from tlsviewer.analysis.wood import THICK
 from tlsviewer.export import report_charts as charts
 from tlsviewer.export.chapter import Chapter
 from tlsviewer.export.comparison_report import field_chapter, growth_chapter
@@ -101,6 +102,11 @@ def _basis(results: Results) -> list[str]:
         sentences.append(
             f"Merchantable volume runs from a stump of {metres(measuring.stump_height)} "
             f"to a top diameter of {centimetres(measuring.top_diameter)}."
+        )
+    if not isnan(results.stand.total.wood_volume):
+        sentences.append(
+            f"All wood is the stem and its branches, and thick wood what is {centimetres(THICK)} or more across. "
+            "Where no circle fits a branch, its thickness is inferred."
         )
     if plot.densities:
         densities = (

@@ -39,7 +39,7 @@ class Results:
 
     @cached_property
     def stand(self) -> Stand:
-        return stand_of(self.all_trees, self.plot, self.settings, self.store.scans, merchantable=True)
+        return stand_of(self.all_trees, self.plot, self.settings, self.store.scans, merchantable=True, wood=True)
 
     @property
     def description(self) -> dict[str, str]:

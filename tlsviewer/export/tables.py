@@ -8,7 +8,15 @@ from tlsviewer.analysis.stand import CLASS_WIDTH
 from tlsviewer.analysis.tree_figures import Shown, all_figures
 from tlsviewer.export.results import PROGRAM, Results
 from tlsviewer.export.table import Table, text_column
-from tlsviewer.export.wording import ALL_SPECIES, NO_SPECIES, STAND_FIGURES, STAND_PARTS, setting_text, species_rows
+from tlsviewer.export.wording import (
+    ALL_SPECIES,
+    NO_SPECIES,
+    STAND_FIGURES,
+    STAND_PARTS,
+    WOOD_FIGURES,
+    setting_text,
+    species_rows,
+)
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.settings.declaration import declarations
 from tlsviewer.pipeline.tree_results import NO_TREE, RESULT_KINDS, ResultKind
@@ -71,6 +79,9 @@ def stand_table(results: Results) -> Table:
         columns[f"basal_area_{name}_m2_per_ha"] = [getattr(one, field).basal_area for one in figures]
     columns["possible_stems"] = [len(results.project.open_leads)] * len(rows)
     columns["diameter_correction"] = text_column([results.context.correction] * len(rows))
+    columns |= {each.column: [each.factor * getattr(one, each.field) for one in figures] for each in WOOD_FIGURES}
+    columns["trees_without_wood"] = [one.without_wood.trees for one in figures]
+    columns["basal_area_without_wood_m2_per_ha"] = [one.without_wood.basal_area for one in figures]
     return Table(columns, results.options.imperial)
 
 

@@ -37,6 +37,13 @@ STAND_FIGURES = (
     StandFigure("lorey_height_m", "lorey_height", 1, "Lorey's height", 1, "without_height"),
     StandFigure("dominant_height_m", "dominant_height", 1, "Dominant height", 1, "without_height"),
 )
+# Of stems and branches together. In stand.csv they come last, so that no released column moves.
+WOOD_FIGURES = (
+    StandFigure("wood_volume_m3_per_ha", "wood_volume", 1, "All wood", 0, "without_wood"),
+    StandFigure("thick_wood_volume_m3_per_ha", "thick_wood_volume", 1, "Thick wood", 0, "without_wood"),
+    StandFigure("biomass_t_per_ha", "whole_biomass", 0.001, "Biomass of all wood", 1, "without_whole_biomass"),
+    StandFigure("carbon_t_per_ha", "whole_carbon", 0.001, "Carbon in all wood", 1, "without_whole_biomass"),
+)
 # The fields of `Figures` that hold some of the counted trees, and what stand.csv calls those trees.
 STAND_PARTS = {
     "without_height": "without_height",
@@ -110,7 +117,7 @@ def stand_lines(stand: Stand, imperial: bool = False) -> tuple[list[str], list[L
     (_, total), *species = species_rows(stand.total, stand.by_species)
     groups = [("All", total), *([("Shade corrected", stand.corrected)] if stand.corrected else []), *species]
     lines = []
-    for column, field, factor, label, decimals, lacks in STAND_FIGURES:
+    for column, field, factor, label, decimals, lacks in (*STAND_FIGURES, *WOOD_FIGURES):
         values = [number(factor * getattr(figures, field), column, decimals, imperial) for _, figures in groups]
         if values[0] != MISSING:
             lines.append(Line(label, symbol(column, imperial), values, caveat(total, lacks)))
@@ -119,7 +126,9 @@ def stand_lines(stand: Stand, imperial: bool = False) -> tuple[list[str], list[L
 
 def caveat(total: Figures, lacks: str) -> str:
     """For a figure whose `StandFigure.lacks` this is. Empty where it rests on the scans of every counted tree."""
-    parts = (("lacks", getattr(total, lacks)), ("estimated for", total.estimated)) if lacks else ()
+    parts = [("lacks", getattr(total, lacks)), ("estimated for", total.estimated)] if lacks else []
+    if any(lacks == figure.lacks for figure in WOOD_FIGURES):  # a tree with an estimated height has no model
+        parts = parts[:1]
     return "; ".join(f"{verb} {part.words}" for verb, part in parts if part.trees)
 
 

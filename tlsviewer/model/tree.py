@@ -46,6 +46,7 @@ class Crown:
     # What else was measured from the tree's points: columns, by the name of their kind in `pipeline.tree_results`
     results: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)
     top_given: bool = False  # by the analyst, so the stem ends there
+    volume: float = nan
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from tlsviewer.algorithms.crowns.allometry import curve_height
+from tlsviewer.analysis.wood import wood_of
 from tlsviewer.model.inventory import Calibration
 from tlsviewer.model.slices import Reason, Status, rim_share, steady_rim
 from tlsviewer.model.tolerance import dbh_tolerance
@@ -47,6 +48,7 @@ BASE_DOUBTS = {
 
 def own_doubts(tree: Tree, accepted: np.ndarray, calibration: Calibration) -> tuple[Doubt, ...]:
     found = [*_of_diameter(tree, accepted), *_of_stem(tree, accepted, calibration), *_of_height(tree, calibration)]
+    found += wood_of(tree).doubts
     return tuple(sorted([*found, *tree.stem.doubts], key=lambda doubt: -doubt.weight))
 
 

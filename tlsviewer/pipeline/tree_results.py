@@ -12,10 +12,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from tlsviewer.algorithms.crowns.extent import volume_of
+from tlsviewer.model.limbs import BRANCHES
 from tlsviewer.model.plot import Plot
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.slices import Reason, Status, new_slices, rim_share
 from tlsviewer.model.tree import Crown, Stem, Tree
+from tlsviewer.pipeline import limbs
 
 if TYPE_CHECKING:
     from tlsviewer.pipeline.stages import Site
@@ -69,10 +72,12 @@ def _slices(tree: Tree, settings: Settings, plot: Plot) -> Columns:
 RESULT_KINDS = [
     ResultKind("stem_curves", _stem_curve),
     ResultKind("slices", _slices),
+    ResultKind(BRANCHES, limbs.rows, (("x0", "y0", "z0"), ("x1", "y1", "z1")), limbs.measure),
 ]
 
 
 def measure_points(site: "Site", stem: Stem, xyz: np.ndarray) -> Crown:
     """All that follows from the voxel points (n, 3) that a tree owns. The run and the edits both call this."""
     results = {kind.name: kind.measure(site, stem, xyz) for kind in RESULT_KINDS if kind.measure}
-    return replace(site.method.crowns.crown(site, stem, xyz), results=results)
+    crown = site.method.crowns.crown(site, stem, xyz)
+    return replace(crown, results=results, volume=volume_of(xyz, crown.outline, crown.base, crown.top))

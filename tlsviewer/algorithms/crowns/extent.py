@@ -1,4 +1,4 @@
-"""The top, the base and the outline of a crown, from the voxel points that a tree owns."""
+"""The top, the base, the outline and the volume of a crown, from the voxel points that a tree owns."""
 
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
@@ -10,6 +10,9 @@ _CROWN_SHARE = 0.1  # of the area that the fullest metre's branches cover: a met
 _BARE = 2.0  # m, or
 _BARE_SHARE = 0.15  # this share of the height: branches below so long a stretch of bare stem are not the crown
 _SQUARE = 0.2  # m, in which that area is counted
+_VOLUME_LAYER = 1.0  # m. In thinner layers a sparse crown would have few points, and seem smaller.
+_TURN = np.pi / 12  # between the directions in which a width is taken
+_DIRECTIONS = np.array([np.cos(_TURN * np.arange(24)), np.sin(_TURN * np.arange(24))]).T
 
 
 def top_of(z: np.ndarray, traced: float) -> float:
@@ -54,3 +57,23 @@ def outline_of(xy: np.ndarray) -> tuple[np.ndarray, float]:
     except QhullError:
         return np.empty((0, 2)), np.nan
     return hull.points[hull.vertices], float(hull.volume)
+
+
+def width_of(outline: np.ndarray) -> float:
+    """The mean of a convex outline's widths in all directions, which is its girth over π."""
+    return float(np.hypot(*(outline - np.roll(outline, 1, axis=0)).T).sum() / np.pi) if len(outline) else np.nan
+
+
+def volume_of(xyz: np.ndarray, outline: np.ndarray, base: float, top: float) -> float:
+    """Of a crown as a stack of level layers, each a convex polygon round its points and within the `outline`."""
+    xyz = xyz[(xyz[:, 2] >= base) & (xyz[:, 2] <= top)]
+    if not len(xyz) or not len(outline) or not top > base:
+        return np.nan
+    count = int(np.ceil((top - base) / _VOLUME_LAYER))
+    layer = ((xyz[:, 2] - base) / (top - base) * count).astype(np.int16).clip(max=count - 1)
+    order, middle = np.argsort(layer, kind="stable"), outline.mean(axis=0)
+    starts = np.flatnonzero(np.diff(layer[order], prepend=-1))
+    reach = np.maximum.reduceat(_DIRECTIONS @ (xyz[order, :2] - middle).T, starts, axis=1)
+    reach = np.minimum(reach, (_DIRECTIONS @ (outline - middle).T).max(axis=1, keepdims=True))
+    sides = (np.roll(reach, 1, axis=0) + np.roll(reach, -1, axis=0) - 2 * np.cos(_TURN) * reach) / np.sin(_TURN)
+    return float(np.maximum((reach * sides).sum(axis=0) / 2, 0).sum() * (top - base) / count)

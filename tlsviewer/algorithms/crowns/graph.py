@@ -42,7 +42,7 @@ def graph_of(centres: np.ndarray, links: np.ndarray, gaps: np.ndarray, is_rooted
         all_gaps.append(length[is_bridge].astype(np.float32))
         newly = free[np.isfinite(shortest[clump[free]])]
         is_reached[newly] = True
-    starts, neighbours, gaps = _both_ways(np.concatenate(all_links), np.concatenate(all_gaps), len(centres))
+    starts, neighbours, gaps = both_ways(np.concatenate(all_links), np.concatenate(all_gaps), len(centres))
     spacing = spacing_of(starts, neighbours, gaps)
     return Graph(starts, neighbours, gaps, spacing, grain_of(centres, starts, neighbours, gaps, spacing))
 
@@ -76,7 +76,7 @@ def _clumps(links: np.ndarray, count: int) -> np.ndarray:
 
 
 @kernel
-def _both_ways(links: np.ndarray, gaps: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def both_ways(links: np.ndarray, gaps: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     ends = np.zeros(count + 2, np.int64)
     for n in range(len(links)):
         ends[links[n, 0] + 2] += 1

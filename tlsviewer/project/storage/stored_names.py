@@ -43,7 +43,7 @@ RECORDS = (
         "uncorrected_dbh uncorrected_dbh_sd height_estimate",
     ),
     Stored("Stem", Stem, "slices base uphill measuring_height dbh extras", "base_doubt doubts"),
-    Stored("Crown", Crown, "top base area outline top_hidden at_edge extras", "results doubts top_given"),
+    Stored("Crown", Crown, "top base area outline top_hidden at_edge extras", "results doubts top_given volume"),
     Stored("Taper", Taper, "height diameter sd xy extrapolated"),
     Stored("Doubt", Doubt, "kind text height weight", "place"),
     Stored("Place", Place, "number x y dbh"),

@@ -1,0 +1,162 @@
+"""Circles across a limb, and which of them the points bear out.
+
+Every test is relative to the circle's own radius. So a twig that noise has blurred into a filled disc gives no circle,
+whatever the scanner.
+"""
+
+import numpy as np
+
+from tlsviewer.algorithms.branches.tree_cloud import TreeCloud, voxels_about
+from tlsviewer.algorithms.cells import scramble
+from tlsviewer.algorithms.fitting.cylinder import solve_in_place
+from tlsviewer.algorithms.fitting.plain_circle import circle_through
+from tlsviewer.algorithms.kernel import kernel
+
+LEAST_RADIUS = 0.015  # m. The beam's width makes anything thinner look about so thick.
+_HALF_LENGTHS = (0.15, 0.3, 0.45)  # m along the limb: the first that holds enough points is used
+_ENOUGH_POINTS, _MOST_POINTS, _LEAST_POINTS = 40, 160, 10
+_OFF_THE_BARK = 0.06  # m by which a node may lie outside its circle
+_DRAWS, _ROUNDS = 40, 5
+_BAND, _SURROUNDINGS = 0.3, 1.8  # radii: the rim's half width, and how far out other points count against it
+_WIDEST_BAND = 0.035  # m
+_TILT_SD = 0.3  # of the limb's direction about that of the skeleton
+_SECTORS = 12
+# Chosen on real trees. In a filled disc, under half of the points lie on the rim.
+_LEAST_ON_RIM, _LEAST_SECTORS = 0.7, 5
+_NEIGHBOURS, _AGREEING, _AGREEMENT = 3, 2, 0.2  # of so many nodes on either side, so many have a radius within this
+
+CIRCLE = np.dtype(
+    [
+        ("centre", "<f8", 3),
+        ("radius", "<f8"),  # NaN where none was found
+        ("points", "<i8"),  # on the rim
+        ("on_rim", "<f8"),  # their share of the points in and about the circle
+        ("sectors", "<i8"),  # of the rim that hold points
+    ]
+)
+
+
+def fit_circles(cloud: TreeCloud, places: np.ndarray, directions: np.ndarray, greatest: np.ndarray) -> np.ndarray:
+    """A row of CIRCLE for each of the `places` (n, 3), which lie in a limb or on its bark.
+
+    `directions` (n, 3) are unit vectors along the limb, and `greatest` (n,) the radii that are looked for.
+    """
+    circles = np.zeros(len(places), CIRCLE)
+    circles["centre"], circles["radius"] = places, np.nan
+    _fit_each(cloud, cross_axes(directions), greatest, circles)
+    return circles
+
+
+def cross_axes(directions: np.ndarray) -> np.ndarray:
+    """(n, 3, 3): for each unit vector, rows of two unit vectors across it and of itself (Duff et al. 2017)."""
+    x, y, z = directions.T
+    sign = np.copysign(1.0, z)
+    a = -1 / (sign + z)
+    rows = [1 + sign * x * x * a, sign * x * y * a, -sign * x, x * y * a, sign + y * y * a, -y, x, y, z]
+    return np.array(rows, np.float64).T.copy().reshape(-1, 3, 3)
+
+
+def is_round(circles: np.ndarray) -> np.ndarray:
+    """Which circles are hollow, stand clear of other points, and are seen on enough of their rim."""
+    is_seen = (circles["points"] >= _LEAST_POINTS) & (circles["sectors"] >= _LEAST_SECTORS)
+    return is_seen & (circles["on_rim"] >= _LEAST_ON_RIM) & (circles["radius"] >= LEAST_RADIUS)
+
+
+def borne_out(circles: np.ndarray) -> np.ndarray:
+    """Which of one limb's circles are round and agree with their neighbours. Leaves seldom make a row of rings."""
+    radius, place = np.where(is_round(circles), circles["radius"], np.nan), np.arange(len(circles))
+    agrees = (np.abs(np.log(radius[:, None] / radius)) < _AGREEMENT) & (np.abs(place[:, None] - place) <= _NEIGHBOURS)
+    return agrees.sum(axis=1) > _AGREEING
+
+
+@kernel
+def _fit_each(cloud: TreeCloud, axes: np.ndarray, greatest: np.ndarray, circles: np.ndarray) -> None:
+    voxels, near, uvw = np.empty(4096, np.int64), np.empty((8192, 3)), np.empty((_MOST_POINTS, 3))
+    for n in range(len(circles)):
+        centre, reach, count = circles[n]["centre"], 2 * greatest[n] + _OFF_THE_BARK, 0
+        for half in _HALF_LENGTHS:
+            count = 0
+            for k in range(voxels_about(cloud.columns, centre[0], centre[1], centre[2], np.hypot(reach, half), voxels)):
+                for row in range(cloud.first[voxels[k]], cloud.first[voxels[k] + 1]):
+                    dx, dy = cloud.points[row, 0] - centre[0], cloud.points[row, 1] - centre[1]
+                    dz = cloud.points[row, 2] - centre[2]
+                    for d in range(3):
+                        near[count, d] = dx * axes[n, d, 0] + dy * axes[n, d, 1] + dz * axes[n, d, 2]
+                    is_near = abs(near[count, 2]) < half and near[count, 0] ** 2 + near[count, 1] ** 2 < reach**2
+                    count += is_near and count < len(near) - 1
+            if count >= _ENOUGH_POINTS:
+                break
+        used = min(count, _MOST_POINTS)
+        for k in range(used):
+            for d in range(3):
+                uvw[k, d] = near[k * count // used, d]
+        if used >= _LEAST_POINTS:
+            u, v, radius = _likeliest(uvw[:used], greatest[n])
+            if radius > 0:
+                u, v = _refine(uvw[:used], u, v, radius, circles[n])
+                for d in range(3):
+                    centre[d] += u * axes[n, 0, d] + v * axes[n, 1, d]
+                if not circles[n]["radius"] <= greatest[n]:
+                    circles[n]["radius"] = np.nan
+
+
+@kernel
+def _likeliest(uvw: np.ndarray, greatest: float) -> tuple[float, float, float]:
+    """The best circle through three of the points: many lie on its rim, and few in or about it. Its radius may be 0."""
+    best, most, count = (0.0, 0.0, 0.0), -np.inf, len(uvw)
+    for draw in range(_DRAWS):
+        lot = scramble(draw + 1)
+        u, v, radius = circle_through(uvw, (lot >> 24) % count, (lot >> 12 & 4095) % count, (lot & 4095) % count)
+        if not (radius <= greatest and u * u + v * v <= (radius + _OFF_THE_BARK) ** 2):
+            continue
+        score, band = 0.0, min(_BAND * radius, _WIDEST_BAND)
+        for k in range(count):
+            apart = np.sqrt((uvw[k, 0] - u) ** 2 + (uvw[k, 1] - v) ** 2)
+            if apart < _SURROUNDINGS * radius:
+                score += max(1 - ((apart - radius) / band) ** 2, -0.5)
+        if score > most:
+            best, most = (u, v, radius), score
+    return best
+
+
+@kernel
+def _refine(uvw: np.ndarray, u: float, v: float, radius: float, circle: np.ndarray) -> tuple[float, float]:
+    """Fit a cylinder by Gauss and Newton's steps with Tukey's weights. Fills in `circle`, and returns the centre."""
+    normal, step, slope, tilt_u, tilt_v = np.empty((5, 5)), np.empty(5), np.empty(5), 0.0, 0.0
+    for attempt in range(_ROUNDS + 1):
+        band, on_rim, about, seen = min(_BAND * radius, _WIDEST_BAND), 0, 0, 0
+        for i in range(5):
+            step[i] = 0
+            for j in range(5):
+                normal[i, j] = (i == j) * (1e-3 if i < 3 else (band / 2 / _TILT_SD) ** 2)
+        step[3], step[4] = -normal[3, 3] * tilt_u, -normal[4, 4] * tilt_v
+        for k in range(len(uvw)):
+            du, dv = uvw[k, 0] - u - tilt_u * uvw[k, 2], uvw[k, 1] - v - tilt_v * uvw[k, 2]
+            apart = np.sqrt(du * du + dv * dv) + 1e-9
+            miss = apart - radius
+            if attempt == _ROUNDS:
+                about += apart < _SURROUNDINGS * radius
+                if abs(miss) < band:
+                    on_rim += 1
+                    seen |= 1 << int((np.arctan2(dv, du) / (2 * np.pi) + 1) * _SECTORS) % _SECTORS
+            elif abs(miss) < 2 * band:
+                weight = (1 - (miss / (2 * band)) ** 2) ** 2
+                slope[0], slope[1], slope[2] = du / apart, dv / apart, 1.0
+                slope[3], slope[4] = slope[0] * uvw[k, 2], slope[1] * uvw[k, 2]
+                for i in range(5):
+                    step[i] += weight * slope[i] * miss
+                    for j in range(i + 1):
+                        normal[i, j] += weight * slope[i] * slope[j]
+        if attempt < _ROUNDS:
+            solve_in_place(normal, step, len(step))
+            u, v, radius, tilt_u, tilt_v = (
+                u + step[0],
+                v + step[1],
+                radius + step[2],
+                tilt_u + step[3],
+                tilt_v + step[4],
+            )
+    circle["radius"], circle["points"], circle["on_rim"] = radius, on_rim, on_rim / max(about, 1)
+    for sector in range(_SECTORS):
+        circle["sectors"] += seen >> sector & 1
+    return u, v

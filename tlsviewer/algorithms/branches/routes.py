@@ -1,0 +1,117 @@
+"""Each voxel's cheapest way to the stem, by Dijkstra's method. The busy ways run through wood."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tlsviewer.algorithms.cells import VOXEL
+from tlsviewer.algorithms.crowns.graph import both_ways
+from tlsviewer.algorithms.crowns.paths import carried
+from tlsviewer.algorithms.crowns.texture import along, grain_of
+from tlsviewer.algorithms.cubes import AXIS_BITS, cube_keys
+from tlsviewer.algorithms.heap import offer, pop
+from tlsviewer.algorithms.kernel import kernel
+
+# Voxels are linked to those in the next cubes, and so is one voxel of each larger cube. The long links cost much more,
+# and are taken only across shadows and in sparse clouds. The last size sets the widest gap, which is about 2 m.
+_CUBES = (VOXEL, 0.2, 0.4, 1.2)  # m
+_SPACE = 0.4  # m: the cubes in which the space that a crown fills is counted, whatever the density of its points
+_TOUCHING = 0.13  # m between the centres of voxels that have no gap between them
+
+
+class Costs(NamedTuple):
+    """Chosen on real trees."""
+
+    gap: float = 0.2  # m: a step so long costs twice as much for each metre as a short one
+    grain: float = 3.0  # a step costs e to this power less along a limb than across it
+    fullness: float = 0.3  # and less by this power of the voxel's count of points, as bark stops every ray
+    down: float = 1.0  # the surcharge for a step straight down
+
+
+COSTS = Costs()
+
+
+class Routes(NamedTuple):
+    parent: np.ndarray  # of each voxel; -1 on the stem, and where no way leads
+    order: np.ndarray  # the voxels that have a way, each after its parent
+    space: np.ndarray  # each voxel's share of its cube of crown space, in m³
+    load: np.ndarray  # the space of all that hangs on it
+
+
+def find_routes(centres: np.ndarray, counts: np.ndarray, on_stem: np.ndarray) -> Routes:
+    """For voxels with those `centres` (n, 3) and `counts` of points."""
+    rows, links, space = np.arange(len(centres), dtype=np.int32), [], np.empty(0)
+    for size in _CUBES:
+        keys, first = np.unique(cube_keys(centres[rows], size), return_index=True)
+        rows = rows[first]
+        links.append(rows[_next_cubes(keys)])
+        if size == _SPACE:
+            cube = np.searchsorted(keys, cube_keys(centres, size)).clip(max=len(keys) - 1)
+            space = np.where(on_stem, 0, size**3 / np.bincount(cube)[cube])
+    pairs = np.concatenate(links)
+    step = centres.take(pairs[:, 0], axis=0) - centres.take(pairs[:, 1], axis=0)
+    gaps = np.sqrt(np.einsum("ij,ij->i", step, step)) - np.float32(_TOUCHING)
+    starts, neighbours, gaps = both_ways(pairs, gaps, len(centres))
+    grain = grain_of(centres, starts, neighbours, gaps, np.zeros(len(centres), np.float32))
+    parent, order = _search(centres, starts, neighbours, grain, counts**-COSTS.fullness, on_stem, COSTS)
+    return Routes(parent, order, space, carried(order, parent, space))
+
+
+@kernel
+def busiest_children(order: np.ndarray, parent: np.ndarray, load: np.ndarray) -> np.ndarray:
+    """For each voxel or node, the child with the greatest `load`, or -1."""
+    child = np.empty(len(parent), np.int32)
+    for a in range(len(parent)):
+        child[a] = -1
+    for a in order:
+        if parent[a] >= 0 and (child[parent[a]] < 0 or load[a] > load[child[parent[a]]]):
+            child[parent[a]] = a
+    return child
+
+
+@kernel
+def _next_cubes(keys: np.ndarray) -> np.ndarray:
+    """(m, 2): each pair of the sorted cubes that touch, once."""
+    pairs, count = np.empty((13 * len(keys), 2), np.int32), 0
+    for column in range(4, 9):  # of the nine about a cube: its own, and those with greater keys
+        shift, b = ((column // 3 - 1) << 2 * AXIS_BITS) + ((column % 3 - 1) << AXIS_BITS), 0
+        for a in range(len(keys)):
+            while b < len(keys) and (keys[b] < keys[a] + shift - 1 or b <= a):
+                b += 1
+            for other in range(b, min(b + 3, len(keys))):
+                if keys[other] <= keys[a] + shift + 1:
+                    pairs[count, 0], pairs[count, 1] = a, other
+                    count += 1
+    return pairs[:count]
+
+
+@kernel
+def _search(
+    centres: np.ndarray, starts: np.ndarray, neighbours: np.ndarray, grain: np.ndarray, rates: np.ndarray,
+    on_stem: np.ndarray, costs: Costs,
+) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
+    count, reached, size = len(centres), 0, np.int64(0)
+    cost, keys = np.empty(count, np.float32), np.empty(count, np.float32)
+    parent, order = np.empty(count, np.int32), np.empty(count, np.int32)
+    heap, slot = np.empty(count, np.int32), np.empty(count, np.int32)
+    for a in range(count):
+        cost[a], parent[a], slot[a] = 0 if on_stem[a] else np.inf, -1, -1
+        if on_stem[a]:
+            size = offer(keys, heap, slot, size, a, cost[a])
+    while size:
+        a = heap[0]
+        size = pop(keys, heap, slot, size)
+        order[reached] = a
+        reached += 1
+        for link in range(starts[a], starts[a + 1]):
+            b = neighbours[link]
+            if cost[b] <= cost[a]:
+                continue
+            dx, dy, dz = centres[b, 0] - centres[a, 0], centres[b, 1] - centres[a, 1], centres[b, 2] - centres[a, 2]
+            length = np.sqrt(dx * dx + dy * dy + dz * dz) + 1e-6
+            effort = rates[b] * np.exp(-costs.grain * along(grain, b, dx / length, dy / length, dz / length))
+            price = cost[a] + effort * (length + costs.down * max(-dz, 0.0)) * (1 + (length / costs.gap) ** 2)
+            if price < cost[b]:
+                cost[b], parent[b] = price, a
+                size = offer(keys, heap, slot, size, np.int64(b), cost[b])
+    return parent, order[:reached]
