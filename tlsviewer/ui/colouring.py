@@ -1,6 +1,6 @@
 """What the colours of points, rings and trees mean."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -33,10 +33,6 @@ CLASSES = {
     7: ("noise", "#d55e00"),
     9: ("water", "#56b4e9"),
 }
-TREE_COLOURS = (
-    "#e69f00", "#56b4e9", "#009e73", "#f0e442", "#3d85d8", "#d55e00", "#cc79a7", "#8fd6b4", "#b79cf5", "#a8c66c",
-    "#f2a07b",
-)  # fmt: skip
 # What the cloud can be coloured by, and the column of `Points` that each needs.
 CLOUD_COLOURINGS = {
     "Height": "",
@@ -109,14 +105,6 @@ def cloud_colouring(name: str, project: "Project | None", sample: Points, above_
         present = {code if code in CLASSES else 1 for code in np.unique(sample.classification).tolist()}
         legend = Legend("Class in the file", swatches=tuple(CLASSES[code] for code in sorted(present)))
         return Colouring(lambda points: table[points.classification], legend)
-    if name == "Tree" and project and project.inventory:
-        table = theme.rgb(*TREE_COLOURS, theme.current().faint)
-
-        def by_tree(points: Points) -> np.ndarray:
-            numbers = project.tree_numbers(points.xyz) if points.tree is None else points.tree
-            return table[np.where(numbers > 0, numbers % len(TREE_COLOURS), -1)]
-
-        return Colouring(by_tree, Legend("One colour a tree", swatches=(("no tree", theme.current().faint),)))
 
     def heights(points: Points) -> np.ndarray:
         return points.xyz[:, 2] - (terrain.at(points.xyz) if terrain else 0)
@@ -125,6 +113,18 @@ def cloud_colouring(name: str, project: "Project | None", sample: Points, above_
     low = 0 if terrain else low
     legend = Legend("Height", FOREST, ("0", f"{high - low:.0f} m"))
     return Colouring(lambda points: ramp(heights(points), low, high, FOREST), legend)
+
+
+def tree_colouring(project: "Project", colours: Mapping[int, str]) -> Colouring:
+    """`colours` are by tree number. The points of any other tree, and of none, are faint."""
+    faint, numbers = theme.current().faint, np.array(sorted(colours), int)
+    table = np.vstack([theme.rgb(colour) for colour in (*map(colours.__getitem__, numbers.tolist()), faint)])
+
+    def by_tree(points: Points) -> np.ndarray:
+        owners = project.tree_numbers(points.xyz) if points.tree is None else points.tree
+        return table[np.where(np.isin(owners, numbers), np.searchsorted(numbers, owners), -1)]
+
+    return Colouring(by_tree, Legend("One colour a tree", swatches=(("no tree", faint),)))
 
 
 def ring_legend() -> list[tuple[str, str]]:

@@ -17,7 +17,8 @@ class Display:
     numbers: bool = True
     shading: bool = True
     parallel: bool = False
-    isolated: bool = False
+    isolated: bool = False  # only the selected trees are shown
+    neighbours: bool = False  # and, while they are isolated, the trees that they touch
     clip_box: np.ndarray | None = None  # (2, 3): its low and high corners; the 3D view hides what lies outside
     tape: np.ndarray | None = None  # (2, 3): the ends of the tape measure
     hidden_scans: frozenset[int] = frozenset()

@@ -13,6 +13,9 @@ from tlsviewer.model.stem_geometry import breast_height_of
 from tlsviewer.model.tree import Doubt, Tree
 from tlsviewer.project.edits.slices import nearest_slice
 
+ABOUT_THE_HEIGHT = ("top hidden", "odd height for its diameter")  # doubts that name no place, but mean the top
+ABOUT_THE_EDGE = ("top at the edge", "crown cut by the edge")  # doubts with a place, but with no rival
+
 
 class Lasso(NamedTuple):
     """An outline drawn on the chosen slice. It is kept in xyz, since the slice's centre moves with each fit."""
@@ -29,6 +32,7 @@ class Spot(NamedTuple):
 
     xyz: tuple[float, ...]
     words: str
+    is_contested: bool = False  # another tree may have a claim on it
 
 
 class Selection(QObject):
@@ -75,13 +79,16 @@ def opening_height(tree: Tree) -> float:
     return float(slice_heights(tree)[breast_slice(tree)])
 
 
-def spot_of(doubt: Doubt) -> Spot | None:
-    return Spot(doubt.place, doubt.kind.capitalize()) if doubt.place else None
+def spot_of(doubt: Doubt, tree: Tree) -> Spot | None:
+    place = doubt.place
+    if not place and doubt.kind in ABOUT_THE_HEIGHT:
+        place = (*axis_at(tree, np.array(top_of(tree))).tolist(), top_of(tree))
+    return Spot(place, doubt.kind.capitalize(), doubt.kind not in ABOUT_THE_EDGE) if place else None
 
 
 def opening_spot(tree: Tree) -> Spot | None:
     """Where the main doubt of a tree that is still to review points, if it names a place."""
-    return spot_of(tree.doubts[0]) if to_review(tree) else None
+    return spot_of(tree.doubts[0], tree) if to_review(tree) else None
 
 
 def to_review(tree: Tree) -> bool:
@@ -105,3 +112,8 @@ def axis_at(tree: Tree, z: np.ndarray) -> np.ndarray:
 def top_of(tree: Tree) -> float:
     """The z of the tree's top, or of its highest slice."""
     return float(np.fmax(tree.stem.base + tree.height, tree.stem.slices["z"][-1]))
+
+
+def footprint(tree: Tree) -> np.ndarray:
+    """(n, 2): the stem's axis and the crown's outline, in plan."""
+    return np.concatenate([centres(tree.stem.slices)[:, :2], tree.crown.outline])

@@ -329,7 +329,7 @@ class Session(QObject):
             )
         elif selection.number is not None or selection.lead not in (None, *self.leads):
             self.choose(self.order[place % len(self.order)] if self.order else None)
-        if self.spot and self.tree and self.spot not in map(spot_of, self.tree.doubts):
+        if self.spot and self.tree and self.spot not in (spot_of(doubt, self.tree) for doubt in self.tree.doubts):
             self.look_at(None)  # An edit has answered that doubt.
         if update.inventory or update.scans or selection.number in update.trees:
             self._stem_timer.start()

@@ -186,10 +186,15 @@ VIEW = (
     _call("scene", "&3D view", "The cloud, the terrain and the rings.", "3D", "1", enabling.scans),
     _call("missed", "&Missed stems", "Stem-like points at breast height that no tree owns.", "Missed stems", "2"),
     _call("sheet", "&All trees", "Every tree's slice at breast height.", "All trees", "3"),
+    _call("silhouettes", "&Silhouettes", "Every tree from the side, to check tops and crowns.", "Silhouettes", "W"),
     _call("fitters", "Compare the fitters", "Every fitter's circle for this slice, side by side.", "Fitters", "6"),
     None,
-    replace(_switch("isolated", "&Isolate the tree", "Hide all but the chosen tree.", "I", "pine-tree",
-                    enabling.result), on="tree 3d"),
+    Action("isolated", "&Isolate the selected trees", "Hide all other trees, and the ground.",
+           partial(viewing.toggle_isolation, neighbours=False), enabling.result, "I", "pine-tree",
+           partial(viewing.is_isolating, neighbours=False), on="tree 3d"),
+    Action("neighbours", "Isolate with the nei&ghbours", "Show the selected trees with those that they touch.",
+           partial(viewing.toggle_isolation, neighbours=True), enabling.result, "Shift+I", "forest",
+           partial(viewing.is_isolating, neighbours=True), on="tree 3d"),
     Action("frame tree", "&Frame the tree", "Bring the chosen tree into view.",
            partial(viewing.aim, at="tree"), enabling.tree, "F", "image-filter-center-focus", on="tree"),
     Action("frame slice", "Frame the slice", "Go close to the chosen slice.",
@@ -244,7 +249,7 @@ MENUS: Menus = {
 # An action's name and its label; an empty label leaves the icon alone.
 TOOLBAR = (
     *(("open", "Open"), ("run", "Run"), ("stop", ""), None, ("undo", ""), ("redo", ""), None),
-    *(("colouring", "Colour by"), ("clip box", "Clip"), ("isolated", "Isolate"), None),
+    *(("colouring", "Colour by"), ("clip box", "Clip"), ("isolated", "Isolate"), ("neighbours", "Neighbours"), None),
     *(("frame tree", ""), ("frame plot", ""), ("from above", ""), ("from south", ""), ("parallel", ""), None),
     *(("add", "Add"), ("lasso", "Lasso"), ("tape", "Measure"), None, ("export", "Export"), None, ("keys", "")),
 )

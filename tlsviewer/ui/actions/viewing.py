@@ -54,6 +54,18 @@ def aim(session: Session, at: str) -> None:
     session.aimed.emit(at)
 
 
+def is_isolating(session: Session, neighbours: bool) -> bool:
+    return session.display.isolated and session.display.neighbours == neighbours
+
+
+def toggle_isolation(session: Session, neighbours: bool) -> None:
+    """From one kind of isolation, the other's key changes to that. Its own key ends it."""
+    is_on = not is_isolating(session, neighbours)
+    session.show(isolated=is_on, neighbours=is_on and neighbours)
+    if is_on:
+        session.called.emit("3D")
+
+
 def toggle_clip_box(session: Session) -> None:
     """The box starts round the chosen tree, or else round the middle of the plot."""
     if session.display.clip_box is not None or session.store is None:
@@ -77,6 +89,7 @@ def escape(session: Session) -> None:
         session.noticed.emit("", False)
         if not session.selection.lead:
             session.selection.set(session.selection.number, session.selection.height)
+            session.look_at(None)
         if session.display.tape is not None:
             session.show(tape=None)
 

@@ -20,6 +20,7 @@ from tlsviewer.ui.views.contact_sheet import ContactSheet
 from tlsviewer.ui.views.fitters import FitterSheet
 from tlsviewer.ui.views.layers import LAYERS
 from tlsviewer.ui.views.missed import MissedStems
+from tlsviewer.ui.views.silhouette_sheet import SilhouetteSheet
 from tlsviewer.ui.views.stem_map import StemMap
 
 LISTS, MAP, MIDDLE, TREE, STRIP = "Lists", "Stem map", "Middle", "Tree", "Slices"
@@ -46,6 +47,7 @@ PANELS = (
     Panel("3D", MIDDLE, SceneView),
     Panel("Missed stems", MIDDLE, MissedStems),
     Panel("All trees", MIDDLE, partial(ContactSheet, every_tree=True)),
+    Panel("Silhouettes", MIDDLE, SilhouetteSheet),
     Panel("Plot", MIDDLE, PlotPanel),
     Panel("Stand", MIDDLE, StandPanel),
     Panel("Fitters", MIDDLE, FitterSheet),

@@ -131,9 +131,9 @@ class TreeCard(QWidget):
             self._doubt = doubt = doubts[(doubts.index(self._doubt) + 1) % len(doubts) if self._doubt in doubts else 0]
             if isfinite(doubt.height):
                 session.choose_height(doubt.height)
-            if doubt.place:
+            if spot := spot_of(doubt, session.tree) if session.tree else None:
                 session.called.emit("3D")
-            session.look_at(spot_of(doubt))
+            session.look_at(spot)
 
 
 class Description(QWidget):

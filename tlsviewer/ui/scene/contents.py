@@ -1,7 +1,6 @@
 """Keeps the 3D view's parts in step with the session, and builds no part twice."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import replace
 from functools import partial
 from itertools import chain, zip_longest
 from typing import Any
@@ -15,8 +14,10 @@ from tlsviewer.model.scan import Points
 from tlsviewer.model.tree import Tree
 from tlsviewer.project.history.audit_trail import Update
 from tlsviewer.ui import fetching, theme
-from tlsviewer.ui.colouring import Colouring, cloud_colouring
+from tlsviewer.ui.colouring import Colouring, cloud_colouring, tree_colouring
 from tlsviewer.ui.scene.camera import Camera
+from tlsviewer.ui.scene.company import Company
+from tlsviewer.ui.scene.owners import Owners
 from tlsviewer.ui.scene.parts import Part, cloud_parts, ring_part, terrain_parts
 from tlsviewer.ui.scene.refining import Refiner
 from tlsviewer.ui.selection import breast_slice
@@ -38,15 +39,15 @@ class Contents(QObject):
         super().__init__()
         self._session, self._refiner = session, refiner
         self.colouring: Colouring | None = None
+        self.owners = Owners(session)
+        self.company = Company(session, self.owners)
         self._camera: Camera | None = None
         self._kept: dict[Hashable, tuple[tuple[Any, ...], Any]] = {}
         self._used: set[Hashable] = set()
         self._detail, self._detail_area = Points(), np.zeros((2, 3))
         self._detail_of: object = None
-        self._own = Points()  # of the chosen tree
+        self._own: Points | None = None  # of the chosen tree, once they are read
         self._own_number: int | None = None
-        self._labelled = Points()  # the overview with its tree numbers
-        self._owners = 0  # counts the edits that moved points between trees
         self._rings_at = np.zeros(2)
         self._ring_keys: list[Hashable] = []
         self._settle = QTimer(self, singleShot=True, interval=SETTLE_MS)
@@ -57,10 +58,44 @@ class Contents(QObject):
         session.selection.changed.connect(self._selected)
         session.cloud_changed.connect(self._reread)
         session.display_changed.connect(self._redisplay)
+        session.spotted.connect(lambda _: self._settle.start())
+        self.owners.changed.connect(self._catch_up)
+        self.company.changed.connect(partial(self._fill, keep=True))
 
     @property
     def settled(self) -> bool:
         return not self._settle.isActive()
+
+    @property
+    def is_alone(self) -> bool:
+        """Whether the chosen tree is all that is shown."""
+        session, display = self._session, self._session.display
+        return display.isolated and not (
+            display.neighbours or self.company.numbers or len(session.selection.numbers) > 1
+        )
+
+    @property
+    def shows_colouring(self) -> bool:
+        """Several isolated trees are coloured by tree, in place of by height."""
+        display = self._session.display
+        return not (display.isolated and self._session.tree and display.colouring == "Height") or self.is_alone
+
+    @property
+    def top(self) -> np.ndarray | None:
+        """The xyz of the chosen tree's top, once its points are read."""
+        tree, own = self._session.tree, self._own
+        if not tree or own is None:
+            return None
+        return self._keep("top", (tree, own), partial(fetching.top_among, tree, own.xyz))
+
+    @property
+    def company_colours(self) -> Mapping[int, str]:
+        """A rival in a forest that is not coloured by tree needs a colour that the forest lacks."""
+        display = self._session.display
+        if display.isolated or display.colouring == "Tree":
+            return self.owners.colours
+        inputs = self.company.points, display.theme
+        return self._keep("rival", inputs, partial(dict.fromkeys, self.company.numbers, theme.current().rival))
 
     def look_from(self, camera: Camera) -> None:
         self._camera = camera
@@ -70,31 +105,33 @@ class Contents(QObject):
         self._settle.stop()
 
     def _forget(self) -> None:
-        self._own, self._detail, self._detail_of = Points(), Points(), None
+        self._own, self._detail, self._detail_of = None, Points(), None
 
     def _reread(self) -> None:
         self._own_is_stale = True
         self._redisplay()
 
     def _redisplay(self) -> None:
+        self.company.clear_if_stale()
         self._fill(keep=False)
         self._settle.start()
 
     def _edited(self, update: Update) -> None:
-        self._owners += update.points or any(number not in self._session.trees for number in update.trees)
         self._own_is_stale |= update.points or update.inventory
         self._refiner.hold()
         self._settle.start()
 
     def _selected(self) -> None:
         if self._session.selection.number != self._own_number:
-            self._own, self._own_number, self._own_is_stale = Points(), self._session.selection.number, True
+            self._own, self._own_number, self._own_is_stale = None, self._session.selection.number, True
             self._session.jobs.forget("own points")
-            for sheet in (self._refiner.chosen, self._refiner.rings):
+            self.company.clear_if_stale()
+            isolated = [self._refiner.forest] if self._session.display.isolated else []
+            for sheet in (self._refiner.chosen, self._refiner.rings, *isolated):
                 sheet.picture = None
                 self._refiner.fill(sheet, (), (), keep=False)
             self._settle.start()
-        elif not self.settled:
+        elif not self.settled or self._session.display.isolated:
             self._settle.start()
         self._refiner.hold()
 
@@ -106,6 +143,7 @@ class Contents(QObject):
                 "own points", partial(fetching.of_tree, session.project, session.store, session.tree), self._take_own
             )
         self._fetch_detail()
+        self.company.gather()
         self._fill(keep=True)
 
     def _take_own(self, points: Points) -> None:
@@ -134,22 +172,8 @@ class Contents(QObject):
             self._session.jobs.fetch("detail", partial(fetching.detail, store, box, z), take)
 
     def _fill(self, keep: bool) -> None:
-        session, display = self._session, self._session.display
         self._used.clear()
-        project = session.project if session.warm else None
-        name = "Height" if display.colouring == "Tree" and not project else display.colouring
-        inputs = (
-            session.overview,
-            name,
-            display.theme,
-            project and project.terrain,
-            self._owners if name == "Tree" else 0,
-        )
-        colouring = self.colouring = self._keep(
-            "colouring",
-            inputs,
-            lambda: cloud_colouring(name, session.project, session.overview[:RANGE_SAMPLE], project is not None),
-        )
+        colouring = self.colouring = self._colouring()
         refiner, (own, rings) = self._refiner, self._chosen(colouring)
         lists = (refiner.forest, self._forest(colouring)), (refiner.chosen, (own, own)), (refiner.rings, (rings, rings))
         self._kept = {key: kept for key, kept in self._kept.items() if key in self._used}
@@ -157,35 +181,33 @@ class Contents(QObject):
             if (quick, parts) != (list(sheet.quick), list(sheet.parts)):
                 self._refiner.fill(sheet, quick, parts, keep)
 
-    def _overview(self) -> Points:
-        """To colour by tree, a worker labels the whole overview at once, so that it reads each tile only once."""
-        session, overview, project = self._session, self._session.overview, self._session.project
-        if session.display.colouring != "Tree" or not project or not session.warm:
-            return overview
-
-        def take(numbers: np.ndarray) -> None:
-            self._labelled = replace(overview, tree=numbers)
-            self._fill(keep=True)
-
-        work = partial(project.tree_numbers, overview.xyz)
-        self._keep(
-            "labels", (overview, project.inventory, self._owners), partial(session.jobs.fetch, "labels", work, take)
+    def _colouring(self) -> Colouring:
+        session, display, owners = self._session, self._session.display, self.owners
+        project = session.project if session.warm else None
+        if display.colouring == "Tree" and project and project.inventory:
+            owners.ask()
+            inputs = owners.overview, owners.colours, display.theme
+            return self._keep("by tree", inputs, partial(tree_colouring, project, owners.colours))
+        return self._keep(
+            "colouring",
+            (session.overview, display.colouring, display.theme, project and project.terrain),
+            lambda: cloud_colouring(display.colouring, session.project, session.overview[:RANGE_SAMPLE], bool(project)),
         )
-        if self._labelled.xyz is not overview.xyz:
-            self._labelled = replace(overview, tree=np.zeros(len(overview), np.int32))
-        return self._labelled
 
     def _forest(self, colouring: Colouring) -> tuple[list[Part], list[Part]]:
         session, display = self._session, self._session.display
         overview, detail = (
-            self._cloud("overview", self._overview(), colouring.of),
+            self._cloud(
+                "overview", self.owners.overview if display.colouring == "Tree" else session.overview, colouring.of
+            ),
             self._cloud("detail", self._detail, colouring.of),
         )
         terrain = session.project.terrain if session.project and display.terrain else None
         coarse, fine = (self._terrain(terrain, cells) if terrain else [] for cells in TERRAIN_CELLS)
         near, far = self._keep_rings() if display.rings else ([], [])
         if display.isolated and session.tree:
-            return [], []
+            company = self._company(colouring)
+            return company, company
         if display.clip_box is not None and np.array_equal(display.clip_box, self._detail_area) and detail:
             overview = []
         cloud = _interleaved(detail, overview)
@@ -197,13 +219,24 @@ class Contents(QObject):
         tree, display = self._session.tree, self._session.display
         if not tree:
             return [], []
-        plain = display.colouring in PLAIN_COLOURINGS and not display.isolated
+        plain = display.colouring in PLAIN_COLOURINGS and not self.is_alone
         bright = self._keep("bright", (display.theme,), lambda: partial(_one_colour, theme.current().chosen_tree))
-        parts = self._cloud("own", self._own, bright if plain else colouring.of)
+        parts = self._cloud("own", self._own, bright if plain else colouring.of) if self._own else []
+        if not display.isolated:
+            parts = _interleaved(parts, self._company(colouring))  # A rival shows through the forest too.
         if not display.rings:
             return parts, []
         rings = self._keep("own rings", (tree.stem.slices, display.theme), lambda: ring_part([tree.stem.slices], 36))
         return (parts, [rings]) if self._camera and self._camera.pixel > AFAR else ([rings, *parts], [])
+
+    def _company(self, colouring: Colouring) -> list[Part]:
+        session, display, colours = self._session, self._session.display, self.company_colours
+        if not len(self.company.points):
+            return []
+        if display.colouring in PLAIN_COLOURINGS or not display.isolated:
+            make = partial(tree_colouring, session.opened_project, colours)
+            colouring = self._keep("company's colouring", (colours, display.theme), make)
+        return self._cloud("company", self.company.points, colouring.of)
 
     def _cloud(self, name: str, points: Points, colours: Callable[[Points], np.ndarray]) -> list[Part]:
         return self._keep(name, (points, colours), lambda: cloud_parts(points, colours))

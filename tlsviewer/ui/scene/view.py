@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -23,18 +24,21 @@ from PySide6.QtGui import (
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.colouring import ring_legend
 from tlsviewer.ui.gesture import OUTLINE
+from tlsviewer.ui.levels import Levels
 from tlsviewer.ui.right_click import Subject
-from tlsviewer.ui.scene import grips, overlay, picking
+from tlsviewer.ui.scene import crown_marks, grips, overlay, picking
 from tlsviewer.ui.scene.camera import Camera
 from tlsviewer.ui.scene.contents import Contents
 from tlsviewer.ui.scene.framing import Framing
 from tlsviewer.ui.scene.refining import Refiner, Shot
+from tlsviewer.ui.selection import opening_height
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.mouse_view import Grip, MouseView
 from tlsviewer.ui.views.sketch import Sketch
 from tlsviewer.ui.wording import coordinates
 
 FOREST_OPACITY = 0.85  # behind a chosen tree
+RIVALS_OPACITY = 0.3  # of the forest, behind a tree and its rival
 NO_OPENGL = "The 3D view needs OpenGL 3.2, which this display does not offer. Every other view works without it."
 
 
@@ -44,7 +48,10 @@ class SceneView(MouseView):
         self.sketch = Sketch(session, self, "3d", self._tool_point, self._tool_pixels, lambda: self.camera.matrix)
         self.refiner = Refiner()
         self.contents = Contents(session, self.refiner)
-        self.framing = Framing(session)
+        self.framing = Framing(session, self.contents.company)
+        self.levels = Levels(session)
+        self.handles: list[crown_marks.Handle] = []  # of the levels, as last painted
+        self._tops: list[tuple[QRectF, int]] = []  # the numbers of the chosen tree's company
         self._state = "unasked"  # of VTK: then "loading", and "ready" or "missing"
         self._pixmaps: dict[str, tuple[tuple[object, ...], QPixmap]] = {}
         self._marker = QRect()  # where the chosen slice was last marked
@@ -58,6 +65,7 @@ class SceneView(MouseView):
         session.cloud_changed.connect(self._measure_cloud)
         session.trees_changed.connect(self.update)
         session.display_changed.connect(self._redisplay)
+        self.contents.company.changed.connect(self.update)
         self.framing.moved.connect(self._moved)
         session.selection.changed.connect(self._mark)
         session.spotted.connect(lambda _: self.update())
@@ -88,11 +96,19 @@ class SceneView(MouseView):
         return picking.point_under(pixel, [sheet.picture for sheet in sheets if sheet.picture])
 
     def clicked(self, pixel: np.ndarray, extend: bool) -> None:
-        if (subject := self.subject_at(pixel)).number is not None:
-            self.session.choose(subject.number, subject.height, extend)
+        session, (number, height, *_) = self.session, self.subject_at(pixel)
+        if number is not None:
+            # Among isolated trees, choosing one must not hide the others.
+            others = session.selection.numbers if session.display.isolated and not extend else frozenset()
+            if number in others:
+                session.selection.set(
+                    number, opening_height(session.trees[number]) if height is None else height, others
+                )
+            else:
+                session.choose(number, height, extend)
 
     def subject_at(self, pixel: np.ndarray) -> Subject:
-        for plate, number in self._numbers:
+        for plate, number in (*self._tops, *self._numbers):
             if plate.contains(*pixel) and number in self.session.trees:
                 return Subject(number)
         if (xyz := self.point_under(pixel)) is not None and (found := picking.tree_at(self.session, xyz)):
@@ -122,7 +138,10 @@ class SceneView(MouseView):
             self._clip_box, self._look = None, ()
             self.session.show(clip_box=clip_box)
 
-        box = self.session.display.clip_box
+        box, tree = self.session.display.clip_box, self.session.tree
+        for level, xy, area in self.handles:
+            if tree and area.contains(*pixel):
+                return self.levels.grip(level, pixel, partial(crown_marks.height_under, self.camera, tree, xy))
         return None if box is None else grips.face_grip(box, self.camera, pixel, show, let_go)
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -139,7 +158,7 @@ class SceneView(MouseView):
     def paintEvent(self, event: QPaintEvent) -> None:
         session, forest = self.session, self.refiner.forest.picture
         with QPainter(self) as painter:
-            painter.drawPixmap(0, 0, self._kept(self._draw_forest, forest, bool(session.tree), session.display.theme))
+            painter.drawPixmap(0, 0, self._kept(self._draw_forest, forest, self._opacity(), session.display.theme))
             for sheet in (self.refiner.chosen, self.refiner.rings):
                 if sheet.picture:
                     painter.drawImage(0, 0, sheet.picture.image)
@@ -149,6 +168,8 @@ class SceneView(MouseView):
                 session.trees,
                 session.display,
                 self.contents.colouring,
+                self.contents.shows_colouring,
+                self._opacity(),
                 self._state,
                 self.framing.bounds,
             )
@@ -162,7 +183,9 @@ class SceneView(MouseView):
                 overlay.draw_tape(painter, session.display.tape, self.camera)
             overlay.draw_chosen(painter, session, self.camera)
             if session.spot:
-                overlay.draw_spot(painter, session.spot, self.camera)
+                overlay.draw_spot(painter, session.spot, self.contents.company.rival, self.camera)
+            if self._state == "ready":
+                self._draw_crowns(painter)
             self._marker = overlay.chosen_area(session, self.camera)
             self.sketch.draw(painter)
 
@@ -180,12 +203,25 @@ class SceneView(MouseView):
             self._pixmaps[draw.__name__] = inputs, pixmap
         return pixmap
 
+    def _opacity(self) -> float:
+        if len(self.contents.company.points) and not self.session.display.isolated:
+            return RIVALS_OPACITY
+        return FOREST_OPACITY if self.session.tree else 1
+
+    def _draw_crowns(self, painter: QPainter) -> None:
+        tree, top, contents = self.session.tree, self.contents.top, self.contents
+        self.handles = []
+        if tree and top is not None:
+            self.handles = crown_marks.draw_levels(painter, self.camera, tree, top, self.levels.shown)
+        taken = [handle.area for handle in self.handles]
+        self._tops = crown_marks.draw_tops(painter, self.camera, contents.company.tops, contents.company_colours, taken)
+
     def _draw_forest(self, painter: QPainter) -> None:
         sky = QLinearGradient(0, 0, 0, self.height())
         sky.setStops([(0, QColor(theme.current().sky)), (1, QColor(theme.current().canvas))])
         painter.fillRect(self.rect(), sky)
         if picture := self.refiner.forest.picture:
-            painter.setOpacity(FOREST_OPACITY if self.session.tree else 1)
+            painter.setOpacity(self._opacity())
             painter.drawImage(0, 0, picture.image)
 
     def _draw_marks(self, painter: QPainter) -> None:
@@ -197,7 +233,10 @@ class SceneView(MouseView):
             return
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         drawing.small_font(painter)
-        forest = self.refiner.forest.picture if self.session.display.numbers and not self.refiner.moving else None
+        display = self.session.display
+        is_forest = not (display.isolated and self.session.tree) and self._opacity() > RIVALS_OPACITY
+        is_numbered = display.numbers and is_forest and not self.refiner.moving
+        forest = self.refiner.forest.picture if is_numbered else None
         self._numbers = overlay.draw_numbers(painter, self.session, forest) if forest else []
         self._draw_legends(painter)
 
@@ -205,7 +244,7 @@ class SceneView(MouseView):
         drawing.north_arrow(painter, 26, 30, self.session.frame.rotation_deg - self.camera.heading_deg)
         if self.camera.parallel:
             drawing.scale_bar(painter, self.size(), 1 / self.camera.pixel)
-        if (colouring := self.contents.colouring) and colouring.legend:
+        if (colouring := self.contents.colouring) and colouring.legend and self.contents.shows_colouring:
             drawing.legend(painter, self.width() - 8, self.height() - 8, colouring.legend)
         if self.session.trees and self.session.display.rings:
             right = self.width() - 8.0

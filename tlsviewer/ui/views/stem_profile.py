@@ -7,14 +7,17 @@ from PySide6.QtGui import QPainter
 from tlsviewer.model.frame import Box
 from tlsviewer.model.slices import Status
 from tlsviewer.model.tree import Taper, Tree
-from tlsviewer.ui import drawing, theme
+from tlsviewer.ui import drawing, fetching, theme
 from tlsviewer.ui.colouring import ring_colours
+from tlsviewer.ui.levels import TOP, Levels
 from tlsviewer.ui.right_click import Subject
 from tlsviewer.ui.selection import axis_at, position, slice_heights, top_of
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.chart import Axis, Chart
+from tlsviewer.ui.views.mouse_view import Grip
 
 BAND_SDS = 2  # standard deviations on either side of the taper curve
+GRIP_PIXELS = (16, 5)  # above and below a level's line, where it can be taken; its name stands above it
 
 
 class StemProfile(Chart):
@@ -65,7 +68,11 @@ class SideView(StemProfile):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session, "side")
-        self.setToolTip("The stem from the side, drawn wider than it is. Click a height to go there.")
+        self.setToolTip(
+            "The stem from the side, drawn wider than it is. Click a height to go there. "
+            "Drag the top or the crown base to set it."
+        )
+        self.levels = Levels(session)
         self._across = np.array([1.0, 0.0])
         session.stem_points_changed.connect(self.redraw)
 
@@ -82,7 +89,12 @@ class SideView(StemProfile):
             self._across = np.array([1.0, 0.0])
         offsets = self._offsets(tree, np.column_stack([slices["x"], slices["y"]]))
         margin = max(1.1 * np.nan_to_num(tree.dbh), 0.2)
-        return Box(offsets.min() - margin, -0.2, offsets.max() + margin, top_of(tree) - tree.stem.base + 0.5)
+        return Box(
+            offsets.min() - margin,
+            -0.2,
+            offsets.max() + margin,
+            top_of(tree) - tree.stem.base + fetching.headroom(tree),
+        )
 
     def point_at(self, pixel: np.ndarray) -> np.ndarray | None:
         if not (tree := self.session.tree):
@@ -116,13 +128,32 @@ class SideView(StemProfile):
                     for (x, y), r in zip(middle[rows].tolist(), reach[rows].tolist(), strict=True)
                 ]
             )
-        for name, height in (("top", tree.height), ("crown", tree.crown_base), ("DBH", tree.dbh_height), ("base", 0)):
+        for name, height in (("DBH", tree.dbh_height), ("base", 0)):
             if np.isfinite(height):
                 y = self._row(height)
                 drawing.line(
                     painter, np.array([[self.padding[0], y], [self.width(), y]]), drawing.pen(colours.muted, 1, True)
                 )
                 drawing.tag(painter, self.width() + 2, y - 8, name, colours.muted, drawing.plate_colour(), 1)
+
+    def draw_over(self, painter: QPainter) -> None:
+        super().draw_over(painter)
+        colours = theme.current()
+        for name, height, is_dragged in self.levels.shown:
+            y, colour = self._row(height), colours.edited if is_dragged else colours.text
+            ends = np.array([[self.padding[0], y], [self.width(), y]])
+            drawing.line(painter, ends, drawing.pen(colour, 1.2, dashed=name != TOP))
+            drawing.disc(painter, ends[0] + (4, 0), 4, colour, drawing.pen(colours.canvas, 1.5))
+            words = f"{height:.1f} m" if is_dragged else name.split()[0]
+            drawing.tag(painter, self.width() + 2, max(y - 9, 8), words, colour, drawing.plate_colour(), 1)
+
+    def grip_at(self, pixel: np.ndarray) -> Grip | None:
+        gaps = {level: pixel[1] - self._row(level.height) for level in self.levels.shown}
+        near = [level for level, gap in gaps.items() if -GRIP_PIXELS[0] <= gap <= GRIP_PIXELS[1]]
+        if not near:
+            return None
+        nearest = min(near, key=lambda level: abs(gaps[level]))
+        return self.levels.grip(nearest, pixel, lambda now: float(self.to_plane(now)[1]))
 
     def _offsets(self, tree: Tree, xy: np.ndarray) -> np.ndarray:
         return (xy - position(tree)) @ self._across
