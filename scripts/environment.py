@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -49,16 +50,30 @@ def prepare(extra: str = "", system_packages: tuple[str, ...] = ()) -> None:
         return
     if not _succeeds([tool("python"), "-m", "pip", "--version"], quiet=True):
         _create_venv()
-    say("Installing tlsviewer and its libraries into .venv; this happens once and takes a few minutes.")
-    install = [tool("python"), "-m", "pip", "install", "--disable-pip-version-check", "--quiet"]
-    project = ["--editable", f".[{extra}]" if extra else "."]
-    if not _succeeds([*install, "--only-binary", ":all:", "--constraint", PINS.name, *project]):
-        say("The tested versions could not all be installed here; trying the newest ones that fit this system.")
-        if not _succeeds([*install, "--prefer-binary", *project]):
-            give_up("The libraries could not be installed; pip's message above says why.")
+    say("Installing tlsviewer and its libraries into .venv; this happens once.")
+    _install(["--editable", f".[{extra}]" if extra else "."])
     for old in VENV.glob("installed-*"):
         old.unlink()
     stamp.write_text(f"\n{extra}")
+
+
+def _install(project: list[str]) -> None:
+    """With uv, which is several times quicker than pip. pip remains for the systems on which uv fails."""
+    pip = [tool("python"), "-m", "pip", "install", "--disable-pip-version-check", "--quiet"]
+    uv = [tool("uv"), "pip", "install", "--python", tool("python"), "--no-cache", "--quiet"]
+    if os.environ.get("PYTHONDONTWRITEBYTECODE"):  # Otherwise Python keeps each module's when it first imports it.
+        uv.append("--compile-bytecode")
+    pinned = ["--only-binary", ":all:", "--constraint", PINS.name]
+    # uv does not read pip's settings, so it would pass by an index that the user has chosen.
+    has_own_index = re.search(r"\.(index-url|no-index)=", _output([tool("python"), "-m", "pip", "config", "list"]))
+    if not has_own_index and _succeeds([*pip, *pinned, "uv"]) and _succeeds([*uv, *pinned, *project]):
+        return
+    say("Using pip, which takes a few minutes.")
+    if _succeeds([*pip, *pinned, *project]):
+        return
+    say("The tested versions could not all be installed here; trying the newest ones that fit this system.")
+    if not _succeeds([*pip, "--prefer-binary", *project]):
+        give_up("The libraries could not be installed; pip's message above says why.")
 
 
 def install_system_packages(wanted: list[str]) -> None:
@@ -66,7 +81,7 @@ def install_system_packages(wanted: list[str]) -> None:
     if not (shutil.which("apt-get") and shutil.which("dpkg-query")):
         return
     listing = ["dpkg-query", "--show", "--showformat", "${db:Status-Abbrev} ${Package} ${Provides}\n"]
-    missing = missing_packages(wanted, subprocess.run(listing, capture_output=True, text=True).stdout)
+    missing = missing_packages(wanted, _output(listing))
     if not missing:
         return
     say(f"Installing system packages: {' '.join(missing)}")
@@ -100,6 +115,10 @@ def _suitable_python() -> str:
         if found and _succeeds([found, "--version"], quiet=True):
             return found
     give_up(f"tlsviewer needs Python 3.{LEAST_PYTHON[1]} or newer, and this is {sys.version.split()[0]}.")
+
+
+def _output(command: list[str]) -> str:
+    return subprocess.run(command, capture_output=True, text=True, errors="replace").stdout
 
 
 def _succeeds(command: list[str], quiet: bool = False) -> bool:

@@ -18,33 +18,51 @@ def environment():
     return module
 
 
+class System:
+    """Stands in for the installers. `tried` lists the installs of the project, as (installer, pinned, target)."""
+
+    def __init__(self):
+        self.tried, self.pip_settings, self.fails = [], "", lambda installer, pinned: False
+
+    def succeeds(self, command, quiet=False):
+        if "--editable" not in command:
+            return True
+        self.tried.append(("uv" if Path(command[0]).stem == "uv" else "pip", "--constraint" in command, command[-1]))
+        return not self.fails(*self.tried[-1][:2])
+
+
 @pytest.fixture
-def installs(environment, tmp_path, monkeypatch):
-    """The pip commands that set-up runs, on a system where the pinned versions have no wheels."""
-    commands = []
-
-    def succeeds(command, quiet=False):
-        if "install" in command:
-            commands.append(command)
-        return "--constraint" not in command
-
+def system(environment, tmp_path, monkeypatch):
+    system = System()
     monkeypatch.setattr(environment, "VENV", tmp_path)
-    monkeypatch.setattr(environment, "_succeeds", succeeds)
+    monkeypatch.setattr(environment, "_succeeds", system.succeeds)
+    monkeypatch.setattr(environment, "_output", lambda command: system.pip_settings)
     monkeypatch.setattr(environment, "install_system_packages", lambda wanted: None)
     Path(environment.tool("python")).parent.mkdir()
     Path(environment.tool("python")).touch()
-    return commands
+    return system
 
 
-def test_pins_that_do_not_fit_give_way_to_the_ranges(environment, installs):
+def test_pins_that_do_not_fit_give_way_to_the_ranges(environment, system):
+    system.fails = lambda installer, pinned: pinned
     environment.prepare()
-    assert ["--constraint" in command for command in installs] == [True, False]
+    assert system.tried == [("uv", True, "."), ("pip", True, "."), ("pip", False, ".")]
 
 
-def test_installing_happens_once_for_each_need(environment, installs):
+@pytest.mark.parametrize(
+    ("setting", "installer"),
+    [("global.index-url", "pip"), (":env:.no-index", "pip"), ("global.extra-index-url", "uv")],
+)
+def test_an_index_of_the_users_choice_is_not_passed_by(environment, system, setting, installer):
+    system.pip_settings = f"{setting}='1'"
+    environment.prepare()
+    assert system.tried == [(installer, True, ".")]
+
+
+def test_installing_happens_once_for_each_need(environment, system):
     for extra in ("", "", "test", "test", ""):
         environment.prepare(extra)
-    assert [command[-1] for command in installs[1::2]] == [".", ".[test]"]
+    assert [target for _, _, target in system.tried] == [".", ".[test]"]
 
 
 def test_renamed_packages_count_and_removed_ones_do_not(environment):
