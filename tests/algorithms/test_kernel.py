@@ -1,6 +1,12 @@
+import shutil
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
 import pytest
 from numba.core import caching
 
+from tlsviewer.algorithms import kernel as kernel_module
 from tlsviewer.algorithms.kernel import kernel, source_digest
 
 
@@ -58,3 +64,37 @@ def test_kernels_run_without_the_cache_if_numba_changes(tmp_path, monkeypatch, c
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     change(monkeypatch)
     assert kernel(twice)(2) == 4 and not list(tmp_path.rglob("*.nbc"))
+
+
+def test_numbers_written_in_calls_share_one_compilation(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    inner = kernel(twice)
+    assert kernel(lambda n: inner(1) + inner(number=2) + inner(n))(3) == 12
+    assert len(inner.signatures) == 1
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not wait")
+def test_a_kernel_that_another_process_is_compiling_is_waited_for_and_loaded(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "other"))
+    kernel(twice)(1)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    with ExitStack() as other:
+        other.enter_context(kernel_module._turn(Path(__file__), "twice"))
+
+        def finish(seconds):
+            shutil.copytree(tmp_path / "other", tmp_path / "cache", dirs_exist_ok=True)
+            other.close()
+
+        monkeypatch.setattr(kernel_module.time, "sleep", finish)
+        compiled = kernel(twice)
+        assert compiled(2) == 4 and compiled.stats.cache_hits
+
+
+def test_neither_a_stalled_process_nor_an_unwritable_cache_keeps_a_kernel_from_running(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(kernel_module, "_LONGEST_WAIT", 0.05)
+    with kernel_module._turn(Path(__file__), "twice"):
+        assert kernel(twice)(2) == 4
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file"))
+    assert kernel(twice)(2) == 4

@@ -8,10 +8,12 @@ It leans on numba's private classes. Whatever goes wrong with them or with a fil
 import hashlib
 import os
 import re
+import sys
 import threading
+import time
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -23,6 +25,7 @@ _PACKAGE = Path(__file__).parents[1]
 # A kernel sees only the names at the top of its module. Matching is many times quicker than parsing, at every start.
 _IMPORT = re.compile(r"^(?:from (tlsviewer[\w.]*) import (\([^)]*\)|.*)|import (tlsviewer[\w.]*))", re.MULTILINE)
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_LONGEST_WAIT, _PAUSE = 60.0, 0.02  # s: for another process to compile a kernel, and between looks
 _decorating = threading.Lock()
 
 
@@ -39,6 +42,8 @@ def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def _cached(compiled: Any) -> Callable[..., Any]:
     if not hasattr(compiled, "enable_caching"):  # NUMBA_DISABLE_JIT is set
         return compiled
+    with suppress(Exception):
+        _compile_sparingly(compiled)
     # With nowhere to write, or with a numba that has changed, every start compiles anew.
     with _decorating, suppress(Exception):
         from numba.core.caching import FunctionCache
@@ -50,6 +55,49 @@ def _cached(compiled: Any) -> Callable[..., Any]:
         finally:
             config.CACHE_LOCATOR_CLASSES = usual
     return compiled
+
+
+def _compile_sparingly(compiled: Any) -> None:
+    """Keep numba from compiling a kernel once for each whole number written in a call, and once in each process."""
+    from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.types import BooleanLiteral, IntegerLiteral
+
+    compile_for, call_template, code = compiled.compile, compiled.get_call_template, compiled.py_func.__code__
+
+    def plain(kind: Any) -> Any:
+        return kind.literal_type if isinstance(kind, BooleanLiteral | IntegerLiteral) else kind
+
+    def template_for_plain_types(kinds: Any, named: dict[str, Any]) -> Any:
+        return call_template(tuple(map(plain, kinds)), {name: plain(kind) for name, kind in named.items()})
+
+    def compile_in_turn(signature: Any) -> Any:
+        # Under numba's lock a process takes turns only from a caller down to what it calls, so none waits in a circle.
+        with global_compiler_lock:
+            if compiled.is_compiling or signature in compiled.overloads:
+                return compile_for(signature)
+            with _turn(Path(code.co_filename), code.co_name):
+                return compile_for(signature)
+
+    compiled.get_call_template, compiled.compile = template_for_plain_types, compile_in_turn
+
+
+@contextmanager
+def _turn(module: Path, name: str) -> Iterator[None]:
+    """Wait while another process compiles this kernel, since its code can then be loaded. Windows does not wait."""
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):  # nowhere to write, or no locks there
+                folder, deadline = _cache_folder(module), time.monotonic() + _LONGEST_WAIT
+                folder.mkdir(parents=True, exist_ok=True)
+                lock = stack.enter_context((folder / f"{name}.lock").open("ab"))
+                while time.monotonic() < deadline:  # The other process may have been suspended.
+                    with suppress(BlockingIOError):
+                        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                        break
+                    time.sleep(_PAUSE)
+        yield
 
 
 def is_compiled(function: Any) -> bool:

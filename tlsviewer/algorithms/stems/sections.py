@@ -8,7 +8,7 @@ from tlsviewer.algorithms.kernel import kernel
 from tlsviewer.algorithms.stems.axis import Pose
 
 _LEVEL_STEP = 0.01  # m: points are sorted by z to within this
-EVERY_GROUP = np.int64(-1)  # a plain -1 would make numba compile `best_shift` a second time
+EVERY_GROUP = -1
 
 # Tuned on simulated plots.
 FEWEST_POINTS = 6  # in a cut, for a circle to be tried

@@ -86,13 +86,17 @@ def lowest_points(xyz: np.ndarray, cell: float) -> np.ndarray:
     return xyz[_lowest_rows(i * (j.max() + 1) + j, np.ascontiguousarray(xyz[:, 2], np.float64))]
 
 
-@kernel
 def _lowest_rows(cell: np.ndarray, z: np.ndarray) -> np.ndarray:
     rows = np.full(cell.max() + 1, -1, np.int64)
+    _keep_lowest(cell, z, rows)
+    return rows[rows >= 0]
+
+
+@kernel
+def _keep_lowest(cell: np.ndarray, z: np.ndarray, rows: np.ndarray) -> None:
     for n in range(len(z)):
         if rows[cell[n]] < 0 or z[n] < z[rows[cell[n]]]:
             rows[cell[n]] = n
-    return rows[rows >= 0]
 
 
 def smooth_share(lowest: np.ndarray, grid: Grid) -> float:
