@@ -4,16 +4,18 @@ from pathlib import Path
 
 from PySide6.QtCore import QByteArray, QSize, Qt
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
-from PySide6.QtWidgets import QMainWindow, QStackedWidget
+from PySide6.QtWidgets import QMainWindow, QStackedWidget, QVBoxLayout, QWidget
 
 from tlsviewer.ui import preferences
 from tlsviewer.ui.actions import files
 from tlsviewer.ui.actions.context_menu import ContextMenu
 from tlsviewer.ui.actions.menus import Commander
 from tlsviewer.ui.actions.table import MENUS, TOOLBAR
+from tlsviewer.ui.fields import Typing
 from tlsviewer.ui.panels.notices import Notices
 from tlsviewer.ui.panels.status import StatusBar
 from tlsviewer.ui.panels.welcome import Welcome
+from tlsviewer.ui.properties import having
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.workspace import Workspace
 
@@ -27,13 +29,18 @@ class MainWindow(QMainWindow):
         self.session = session = Session(self)
         Commander(self, session, MENUS, TOOLBAR)
         ContextMenu(session, MENUS)
+        Typing(self)
         self.welcome, self.workspace = Welcome(session), Workspace(session)
         self._pages = QStackedWidget()
         self._pages.addWidget(self.welcome)
         self._pages.addWidget(self.workspace)
-        self.setCentralWidget(self._pages)
+        self.notices = Notices(session)
+        self.setCentralWidget(middle := QWidget())
+        column = having(QVBoxLayout(middle), spacing=0)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addWidget(self._pages, 1)
+        column.addWidget(self.notices)
         self.setStatusBar(StatusBar(session))
-        self.notices = Notices(session, self._pages)
         self.setAcceptDrops(True)
         self.setFocus()
         session.trees_changed.connect(self._turn_page)

@@ -19,10 +19,7 @@ from tlsviewer.ui.wording import count
 class ContextMenu(QObject):
     def __init__(self, session: Session, menus: Menus) -> None:
         super().__init__(session.window)
-        self._session = session
-        # What corrects comes before what only moves about or copies.
-        titles = sorted(menus, key=lambda title: title not in ("&Tree", "&Slice"))
-        self._actions = [action for title in titles for action in menus[title] if action and action.on]
+        self._session, self._menus = session, menus
         session.menu_asked.connect(self._open)
 
     def _open(self, subject: Subject, at: QPoint) -> None:
@@ -115,7 +112,9 @@ class ContextMenu(QObject):
         self._session.say(f"Copied {', '.join(values)}.")
 
     def _on(self, word: str) -> list[Action]:
-        return [action for action in self._actions if word in action.on.split()]
+        """Those of the menu that bears the word come first."""
+        titles = sorted(self._menus, key=lambda title: word not in title.lower())
+        return [action for title in titles for action in self._menus[title] if action and word in action.on.split()]
 
 
 def _submenu(menu: QMenu, title: str) -> QMenu:

@@ -3,26 +3,21 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from html import escape
 
-from PySide6.QtCore import QEvent, QObject, QSize, Qt
-from PySide6.QtGui import QAction, QKeyEvent, QKeySequence, QResizeEvent
+from PySide6.QtCore import QObject, QSize, Qt
+from PySide6.QtGui import QAction, QKeySequence, QResizeEvent
 from PySide6.QtWidgets import (
-    QAbstractSpinBox,
-    QApplication,
-    QComboBox,
-    QLineEdit,
     QMainWindow,
     QMenu,
     QToolBar,
     QToolButton,
-    QWidget,
 )
 
 from tlsviewer.ui import theme
 from tlsviewer.ui.actions.choice import Choice
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.session import Session, Tool
+from tlsviewer.ui.tooltips import tooltip
 
 
 @dataclass(frozen=True)
@@ -95,28 +90,7 @@ class Commander(QObject):
         for signal in (*signals, session.jobs.busy_changed):
             signal.connect(self._refresh)
         session.selection.changed.connect(self._follow)
-        application = QApplication.instance()
-        assert isinstance(application, QApplication)
-        application.focusChanged.connect(self._watch_field)
         self._refresh()
-
-    def eventFilter(self, field: QObject, event: QEvent) -> bool:
-        """While the user types in a field, plain keys are no shortcuts. Enter and Esc leave the field."""
-        if isinstance(event, QKeyEvent) and isinstance(field, QWidget):
-            is_function_key = Qt.Key.Key_F1 <= event.key() <= Qt.Key.Key_F12
-            if event.type() == QEvent.Type.ShortcutOverride:
-                if not event.modifiers() & Qt.KeyboardModifier.ControlModifier and not is_function_key:
-                    event.accept()
-            elif event.type() == QEvent.Type.KeyPress and event.key() in _LEAVING_KEYS:
-                field.event(event)
-                self._session.window.setFocus()
-                return True
-        return False
-
-    def _watch_field(self, _: QWidget | None, now: QWidget | None) -> None:
-        is_field = isinstance(now, QLineEdit | QAbstractSpinBox) or (isinstance(now, QComboBox) and now.isEditable())
-        if now and is_field and not now.window().isModal() and self._session.window.isAncestorOf(now):
-            now.installEventFilter(self)
 
     def _made(self, action: Action, window: QMainWindow) -> QAction:
         made = QAction(action.title, window, checkable=bool(action.checked or action.tool))
@@ -151,7 +125,7 @@ class Commander(QObject):
             entry.setCheckable(choice.checked is not None)
             entry.setChecked(bool(choice.checked))
             entry.setEnabled(not choice.waits)
-            entry.setToolTip(choice.waits)
+            entry.setToolTip(tooltip(choice.waits))
             entry.triggered.connect(lambda _=False, run=choice.run: self._session.attempt(partial(run, self._session)))
 
     def _follow(self) -> None:
@@ -169,8 +143,7 @@ class Commander(QObject):
                 self._states[action.name] = waits, _ = state
                 made.setEnabled(not waits)
                 made.setChecked(checked)
-                key = f" <b>{escape(action.key_text)}</b>" if action.keys else ""
-                made.setToolTip(f"<p>{action.tip}{key}</p>" + (f"<p><i>{escape(waits)}</i></p>" if waits else ""))
+                made.setToolTip(tooltip(action.tip, keys=action.key_text, remark=waits))
             if restyled and action.icon:
                 made.setIcon(theme.icon(action.icon))
 
@@ -187,6 +160,3 @@ def button(session: Session, name: str, label: str = "") -> QToolButton:
     made.setDefaultAction(action)
     made.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
     return made
-
-
-_LEAVING_KEYS = (Qt.Key.Key_Escape, Qt.Key.Key_Return, Qt.Key.Key_Enter)

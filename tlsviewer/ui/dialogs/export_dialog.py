@@ -9,7 +9,6 @@ from typing import Any
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
     QCheckBox,
-    QComboBox,
     QDialog,
     QDialogButtonBox,
     QFormLayout,
@@ -29,6 +28,7 @@ from tlsviewer.progress import Progress
 from tlsviewer.project.project import Project
 from tlsviewer.ui import preferences
 from tlsviewer.ui.dialogs import questions
+from tlsviewer.ui.fields import Chooser
 from tlsviewer.ui.panels.labels import paragraph
 from tlsviewer.ui.selection import to_review
 from tlsviewer.ui.session import Session
@@ -98,7 +98,7 @@ class ExportDialog(QDialog):
         return grid
 
     def _option_rows(self) -> QFormLayout:
-        self.trees, self.csv_style, self.units = QComboBox(), QComboBox(), QComboBox()
+        self.trees, self.csv_style, self.units = Chooser(), Chooser(), Chooser()
         self.trees.addItem(f"All ({len(self._session.trees):,})")
         if self._selected:
             one = len(self._selected) == 1

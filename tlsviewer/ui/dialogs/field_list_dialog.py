@@ -23,6 +23,7 @@ from tlsviewer.project.matching.field_fit import Counting
 from tlsviewer.readers.field_lists.headings import MEANINGS
 from tlsviewer.readers.field_lists.reading import CHOICES, UNIT_NAMES
 from tlsviewer.readers.field_lists.table import EVERY_PLOT, Ambiguous, ListOptions, ListTable
+from tlsviewer.ui.fields import Chooser, NumberBox
 from tlsviewer.ui.panels.labels import paragraph
 from tlsviewer.ui.session import Session
 
@@ -110,7 +111,7 @@ class ListDialog(QDialog):
 
 
 def _choice(entries: Iterable[tuple[str, str]], value: str | None, automatic: bool = True) -> QComboBox:
-    box = QComboBox()
+    box = Chooser()
     for title, data in [*[(AUTOMATIC, None)] * automatic, *entries]:
         box.addItem(title, data)
     if value and box.findData(value) < 0:  # a column that the command line named by its heading
@@ -120,7 +121,7 @@ def _choice(entries: Iterable[tuple[str, str]], value: str | None, automatic: bo
 
 
 def _amount(value: float | None, unit: str, most: float, nothing: str) -> QDoubleSpinBox:
-    box = QDoubleSpinBox(suffix=unit, maximum=most)
+    box = NumberBox(suffix=unit, maximum=most)
     box.setSpecialValueText(nothing)
     box.setValue(value or 0)
     return box

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QAbstractItemView, QComboBox, QHeaderView, QTableW
 
 from tlsviewer.readers.clouds.columns import MEANINGS
 from tlsviewer.ui import theme
+from tlsviewer.ui.fields import Chooser
 
 if TYPE_CHECKING:
     from tlsviewer.readers.clouds.text_layout import Layout
@@ -47,7 +48,7 @@ class ColumnTable(QTableWidget):
         self.setRowCount(1 + len(layout.preview))
         self.setHorizontalHeaderLabels(list(names))
         for column in range(len(names)):
-            choice = QComboBox(maxVisibleItems=len(MEANINGS) + 1)
+            choice = Chooser(maxVisibleItems=len(MEANINGS) + 1)
             choice.setToolTip("What this column holds.")
             for meaning in ("", *MEANINGS):
                 choice.addItem(_TITLES.get(meaning, meaning), meaning)

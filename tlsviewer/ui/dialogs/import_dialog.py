@@ -26,8 +26,10 @@ from tlsviewer.readers.crs import NO_CRS
 from tlsviewer.tiles.placing import to_local
 from tlsviewer.ui.dialogs.import_columns import ColumnTable
 from tlsviewer.ui.dialogs.import_preview import Glimpse
+from tlsviewer.ui.fields import Chooser
 from tlsviewer.ui.panels.labels import paragraph
 from tlsviewer.ui.session import Session
+from tlsviewer.ui.tooltips import tooltip
 
 if TYPE_CHECKING:
     from tlsviewer.readers.clouds.text_layout import Layout
@@ -206,7 +208,7 @@ class ImportDialog(QDialog):
     def _show_problem(self, problem: str) -> None:
         self.problem.setText(problem)
         self.go.setEnabled(not problem)
-        self.go.setToolTip(problem)
+        self.go.setToolTip(tooltip(problem))
 
 
 def _size(points: int) -> str:
@@ -214,7 +216,7 @@ def _size(points: int) -> str:
 
 
 def _choice(tip: str, titles: Mapping) -> QComboBox:
-    choice = QComboBox()
+    choice = Chooser()
     choice.setToolTip(tip)
     for value, title in titles.items():
         choice.addItem(title, value)

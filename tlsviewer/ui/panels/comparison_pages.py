@@ -7,13 +7,14 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QStackedWidget, QVBoxLayout, QWidget
 
 from tlsviewer.ui.actions.menus import button
+from tlsviewer.ui.fields import Chooser
 from tlsviewer.ui.panels.labels import paragraph
 from tlsviewer.ui.session import Session
 
 
 def figure_choice() -> QComboBox:
     """A list of figures to plot. It never takes the focus, so the arrow keys go on stepping through the trees."""
-    box = QComboBox()
+    box = Chooser()
     box.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     box.setToolTip("What the chart shows")
     return box

@@ -1,7 +1,6 @@
 """The edits, newest first, with their times."""
 
 from datetime import datetime
-from html import escape
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QShowEvent
@@ -13,6 +12,7 @@ from tlsviewer.ui.panels.labels import paragraph
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.right_click import RightClicks, Subject
 from tlsviewer.ui.session import Session
+from tlsviewer.ui.tooltips import tooltip
 from tlsviewer.ui.wording import count
 
 TREES = Qt.ItemDataRole.UserRole
@@ -63,7 +63,7 @@ class HistoryPanel(QWidget):
                 item = QListWidgetItem(f"{when}  {edit.label}{remark}", self.list)
                 item.setForeground(QColor(colour))
                 item.setData(TREES, list(edit.trees))
-                item.setToolTip(f"<div>{time:%Y-%m-%d %H:%M:%S}, {escape(edit.operator)}</div>")
+                item.setToolTip(tooltip(f"{time:%Y-%m-%d %H:%M:%S}, {edit.operator}"))
         lost = f", {len(orphans)} without a tree" if orphans else ""
         self.summary.setText(f"{count(len(project.history), 'edit')}{lost}")
 

@@ -1,7 +1,7 @@
 """Labels that never widen their panel, and never take a user's text for markup."""
 
 from PySide6.QtCore import QSize, Qt, Signal
-from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent
+from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QLabel, QSizePolicy
 
 from tlsviewer.ui.properties import having
@@ -30,6 +30,31 @@ class Line(QLabel):
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self.clicked.emit()
+
+
+class Wrapped(Line):
+    """As many lines as its text needs. It sets its own height, or its panel would scroll rather than make room."""
+
+    def __init__(self, style: str = "") -> None:
+        super().__init__(style)
+        self.setWordWrap(True)
+
+    def setText(self, words: str) -> None:
+        super().setText(words)
+        self._fit()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._fit()
+
+    def hasHeightForWidth(self) -> bool:
+        return False
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        QLabel.paintEvent(self, event)
+
+    def _fit(self) -> None:
+        flags = Qt.TextFlag.TextWordWrap.value
+        self.setFixedHeight(self.fontMetrics().boundingRect(0, 0, self.width(), 0, flags, self.text()).height() + 2)
 
 
 def paragraph(words: str = "", style: str = "muted") -> QLabel:

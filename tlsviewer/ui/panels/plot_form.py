@@ -29,8 +29,8 @@ from tlsviewer.project.project import Project
 from tlsviewer.ui.actions import plot as commands
 from tlsviewer.ui.actions.menus import button
 from tlsviewer.ui.dialogs.questions import number_in
+from tlsviewer.ui.fields import Chooser
 from tlsviewer.ui.panels.labels import Line, paragraph
-from tlsviewer.ui.panels.settings_form import Chooser
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.layers import LAYERS
 from tlsviewer.ui.views.stem_map import StemMap

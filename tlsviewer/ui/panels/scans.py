@@ -1,7 +1,5 @@
 """The scans, with their colours and point counts. Unticking one hides it from the views, not from a run."""
 
-from html import escape
-
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QHeaderView, QPushButton, QTreeWidget, QTreeWidgetItem, QVBoxLayout, QWidget
 
@@ -12,6 +10,7 @@ from tlsviewer.ui.colouring import scan_colour
 from tlsviewer.ui.panels.labels import paragraph
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.session import Session
+from tlsviewer.ui.tooltips import tooltip
 from tlsviewer.ui.wording import count
 
 NUMBER = Qt.ItemDataRole.UserRole
@@ -63,7 +62,7 @@ class ScansPanel(QWidget):
             item = QTreeWidgetItem([f"{scan.number}  {scan.name}", f"{scan.points:,}"])
             item.setData(0, NUMBER, scan.number)
             item.setIcon(0, theme.icon("circle", scan_colour(scan.number)))
-            item.setToolTip(0, f"<div>{escape(paths.get(scan.number, ''))}</div>")
+            item.setToolTip(0, tooltip(paths.get(scan.number, "")))
             item.setTextAlignment(1, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
             hidden = scan.number in session.display.hidden_scans
             item.setCheckState(0, Qt.CheckState.Unchecked if hidden else Qt.CheckState.Checked)
@@ -74,7 +73,7 @@ class ScansPanel(QWidget):
         ]
         total = f"{count(sum(scan.points for scan in session.scans), 'point')} in {count(len(session.scans), 'scan')}."
         self.notes.setText("\n".join([total, *notes[:MOST_NOTES]]))
-        self.notes.setToolTip("".join(f"<p>{escape(note)}</p>" for note in notes[:30]))
+        self.notes.setToolTip(tooltip(*notes[:30]))
         self._enable()
 
     def _enable(self) -> None:

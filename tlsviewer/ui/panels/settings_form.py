@@ -2,12 +2,10 @@
 
 from collections.abc import Callable
 from functools import partial
-from html import escape
 from itertools import groupby
 from typing import Any
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
@@ -26,18 +24,15 @@ from tlsviewer.model.settings import Settings
 from tlsviewer.model.settings.declaration import Declared, declarations
 from tlsviewer.project.settings_file import read_settings, write_settings
 from tlsviewer.ui.dialogs import questions
+from tlsviewer.ui.fields import Chooser
 from tlsviewer.ui.panels.labels import paragraph
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.session import Session
+from tlsviewer.ui.tooltips import tooltip
 
 OPEN_GROUPS = ("Method", "Measuring")
 TOML = "Settings (*.toml)"
 FIELD_WIDTH = 110
-
-
-class Chooser(QComboBox):
-    def wheelEvent(self, event: QWheelEvent) -> None:
-        event.ignore()  # Scrolling the form must not change a setting.
 
 
 class SettingsPanel(QWidget):
@@ -96,7 +91,7 @@ class SettingsPanel(QWidget):
             field = self.fields[declared.key] = self._field(declared)
             bounds = f" From {declared.bounds[0]:g} to {declared.bounds[1]:g}." if declared.bounds else ""
             for column, widget in enumerate((label, field)):
-                widget.setToolTip(f"<p>{escape(declared.help)}{bounds} Default: {_text(declared.default)}.</p>")
+                widget.setToolTip(tooltip(f"{declared.help}{bounds} Default: {_text(declared.default)}."))
                 grid.addWidget(widget, row, column)
             field.setFixedWidth(FIELD_WIDTH)
             self._labels[declared.key] = label, declared

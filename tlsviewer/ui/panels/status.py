@@ -11,6 +11,7 @@ from tlsviewer.ui.actions.menus import button
 from tlsviewer.ui.panels.labels import Line
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.session import Session
+from tlsviewer.ui.tooltips import tooltip
 from tlsviewer.ui.wording import count, figure, waiting
 
 SAYING_MS = 12_000
@@ -89,7 +90,7 @@ class StatusBar(QStatusBar):
         elif session.store:
             parts.append(count(session.store.count, "point"))
         self.totals.setText("  ·  ".join(filter(None, [*parts, session.frame.crs_name[:24]])))
-        self.totals.setToolTip("\n".join(stand.notes) if stand else "")
+        self.totals.setToolTip(tooltip(*stand.notes) if stand else "")
 
 
 def _caveat(total: Figures) -> str:

@@ -1,7 +1,6 @@
 """The chosen tree: its figures and doubts, its slice, side view and taper, and what the analyst knows of it."""
 
 from functools import partial
-from html import escape
 from math import isfinite
 
 from PySide6.QtCore import Qt
@@ -18,16 +17,18 @@ from PySide6.QtWidgets import (
 
 from tlsviewer.analysis.tree_figures import CARD, TIP, Context, shown_in
 from tlsviewer.export.wording import figure_text
-from tlsviewer.model.tree import TREE_STATUSES, Doubt, Tree
+from tlsviewer.model.tree import TREE_STATUSES, Tree
 from tlsviewer.project.project import Project
 from tlsviewer.ui.actions import trees
 from tlsviewer.ui.actions.menus import button
-from tlsviewer.ui.panels.labels import Line
+from tlsviewer.ui.fields import Chooser
+from tlsviewer.ui.panels.labels import Line, Wrapped
 from tlsviewer.ui.panels.lead_card import LeadCard
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.right_click import RightClicks, Subject
 from tlsviewer.ui.selection import spot_of
 from tlsviewer.ui.session import Session
+from tlsviewer.ui.tooltips import tooltip
 from tlsviewer.ui.views.slice_view import SliceView
 from tlsviewer.ui.views.stem_profile import SideView, TaperView
 
@@ -42,7 +43,7 @@ SLICE_TOOLS = (
     "retrace down",
     "revert slice",
 )
-REMARK_LINES = 2
+REMARK_LINES = 2  # are always kept free, so that the slice stays put from one tree to the next
 
 
 class TreeCard(QWidget):
@@ -50,12 +51,15 @@ class TreeCard(QWidget):
         super().__init__()
         self._session = session
         self._shown: tuple[Tree | None, frozenset[int], str, str] | None = None
-        self._doubt: Doubt | None = None  # the one that was last clicked
-        self.title, self.figures = Line("heading"), Line()
+        self.title, self.figures = Line("heading"), Wrapped()
         font = self.title.font()
         font.setPointSizeF(font.pointSizeF() * 1.25)
         self.title.setFont(font)
-        self.remarks = [Line("doubt") for _ in range(REMARK_LINES)]
+        self.remarks: list[Wrapped] = []
+        self._remark_column = having(QVBoxLayout(), spacing=0, alignment=Qt.AlignmentFlag.AlignTop)
+        remarks = QHBoxLayout()
+        remarks.addLayout(self._remark_column)
+        remarks.addStrut(REMARK_LINES * (self.fontMetrics().height() + 2))
         self.slice, self.side, self.taper = SliceView(session), SideView(session), TaperView(session)
         self.description = Description(session)
         heading = having(QHBoxLayout(), spacing=0)
@@ -75,13 +79,11 @@ class TreeCard(QWidget):
         layout = having(QVBoxLayout(page), spacing=1)
         layout.setContentsMargins(2, 2, 4, 4)
         layout.addLayout(heading)
-        for line in (self.figures, *self.remarks):
-            layout.addWidget(line)
+        layout.addWidget(self.figures)
+        layout.addLayout(remarks)
         layout.addLayout(tools)
         layout.addWidget(_split(Qt.Orientation.Horizontal, {charts: 290, self.side: 95}), 1)
         layout.addWidget(self.description)
-        for index, line in enumerate(self.remarks):
-            line.clicked.connect(partial(self._go_to_doubt, index))
         for line in (self.title, self.figures):
             RightClicks(session, line, lambda _: Subject(session.selection.number))
         session.selection.changed.connect(self._refresh)
@@ -103,32 +105,38 @@ class TreeCard(QWidget):
         self.title.setText(" · ".join([f"Tree {tree.number}", *state]) if tree else "No tree chosen")
         self.figures.setText(figures)
         self.figures.setToolTip(tip)
-        doubts = [f"⚠ {doubt.text}" for doubt in tree.doubts] if tree else []
         before = tree and tree.automatic and _figures(tree.automatic, context)
-        first = (
-            [f"{'was' if tree and tree.edited else 'scanned'} {before}"]
-            if before and before != self.figures.text()
-            else []
-        )
-        room = REMARK_LINES - len(first)
-        lines = [*first, *doubts[: room - 1], "  ".join(doubts[room - 1 :]), ""]
-        for line, words in zip(self.remarks, lines, strict=False):
-            is_doubt = words.startswith("⚠")
-            style = "doubt" if is_doubt and tree and not tree.reviewed else "muted"
+        remarks = []
+        if tree and before and before != figures:
+            remarks.append((f"{'was' if tree.edited else 'scanned'} {before}", "muted"))
+        if tree:
+            remarks += [(f"⚠ {doubt.text}", "muted" if tree.reviewed else "doubt") for doubt in tree.doubts]
+        self._show_remarks(remarks)
+        self.description.refresh()
+
+    def _show_remarks(self, remarks: list[tuple[str, str]]) -> None:
+        """The words and the style of each."""
+        while len(self.remarks) < len(remarks):
+            line = Wrapped()
+            line.clicked.connect(partial(self._go_to_doubt, line))
+            self._remark_column.addWidget(line)
+            self.remarks.append(line)
+        for line in self.remarks[len(remarks) :]:
+            line.clear()
+            line.hide()
+        for line, (words, style) in zip(self.remarks, remarks, strict=False):
             if style != line.objectName():
                 line.setObjectName(style)
                 line.style().polish(line)
             line.setText(words)
-            line.setToolTip("".join(f"<div>{escape(doubt)}</div>" for doubt in doubts) if is_doubt else "")
-            line.setCursor(Qt.CursorShape.PointingHandCursor if is_doubt else Qt.CursorShape.ArrowCursor)
-        self.description.refresh()
+            line.setCursor(Qt.CursorShape.PointingHandCursor if words.startswith("⚠") else Qt.CursorShape.ArrowCursor)
+            line.show()
 
-    def _go_to_doubt(self, index: int) -> None:
-        """Where a line holds several doubts, each click goes to the next of them."""
-        session, line = self._session, self.remarks[index].text()
-        doubts = [doubt for doubt in (session.tree.doubts if session.tree else ()) if f"⚠ {doubt.text}" in line]
-        if doubts:
-            self._doubt = doubt = doubts[(doubts.index(self._doubt) + 1) % len(doubts) if self._doubt in doubts else 0]
+    def _go_to_doubt(self, line: Wrapped) -> None:
+        session = self._session
+        for doubt in session.tree.doubts if session.tree else ():
+            if line.text() != f"⚠ {doubt.text}":
+                continue
             if isfinite(doubt.height):
                 session.choose_height(doubt.height)
             if spot := spot_of(doubt, session.tree) if session.tree else None:
@@ -143,10 +151,10 @@ class Description(QWidget):
         super().__init__()
         self._session = session
         self._numbers: list[int] = []  # the trees that the fields were filled for
-        self.species = QComboBox(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert, maxVisibleItems=18)
+        self.species = Chooser(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert, maxVisibleItems=18)
         self.species.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.species.setToolTip("Choose a species, or type a new one")
-        self.status = having(QComboBox(), focusPolicy=Qt.FocusPolicy.NoFocus, toolTip="The tree's status")
+        self.status = having(Chooser(), focusPolicy=Qt.FocusPolicy.NoFocus, toolTip="The tree's status")
         self.status.addItems(TREE_STATUSES)
         self.fields = {"species": QLineEdit(), "tag": QLineEdit(), "notes": QLineEdit()}
         self.species.setLineEdit(self.fields["species"])
@@ -234,4 +242,4 @@ def _tip(tree: Tree, context: Context) -> str:
     """Names the figures of the line, and gives those for which it has no room."""
     lines = [" · ".join(figure.label for figure in shown_in(CARD))]
     lines += [f"{figure.label} {figure_text(figure, tree, context)}" for figure in shown_in(TIP)]
-    return "".join(f"<div>{escape(line)}</div>" for line in lines)
+    return tooltip(*lines)

@@ -1,7 +1,6 @@
 """The table of trees. Its order and its filter are those that the arrow keys follow."""
 
 from collections.abc import Callable
-from html import escape
 from math import inf, isnan
 from typing import Any, NamedTuple
 
@@ -16,17 +15,19 @@ from PySide6.QtCore import (
     Qt,
 )
 from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QComboBox, QHBoxLayout, QHeaderView, QLineEdit, QTableView, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QHeaderView, QLineEdit, QTableView, QVBoxLayout, QWidget
 
 from tlsviewer.analysis.tree_figures import Context, declared
 from tlsviewer.export.wording import symbol
 from tlsviewer.model.tree import Tree
 from tlsviewer.ui import theme
 from tlsviewer.ui.colouring import tree_colour
+from tlsviewer.ui.fields import Chooser
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.right_click import RightClicks, Subject
 from tlsviewer.ui.selection import opening_height, to_review
 from tlsviewer.ui.session import Session
+from tlsviewer.ui.tooltips import tooltip
 from tlsviewer.ui.tree_columns import Stems
 from tlsviewer.ui.wording import figure
 
@@ -131,7 +132,7 @@ class TreeTable(QAbstractTableModel):
             return QColor(theme.current().doubtful if to_review(tree) else theme.current().muted)
         if role == _TIP:
             lines = [*(doubt.text for doubt in tree.doubts), tree.species, tree.tag, tree.notes]
-            return "".join(f"<div>{escape(line)}</div>" for line in lines if line) or None
+            return tooltip(*lines) or None
         return None
 
 
@@ -141,7 +142,7 @@ class TreeList(QWidget):
         self._session = session
         self._following = False
         self.filter = having(
-            QComboBox(), focusPolicy=Qt.FocusPolicy.NoFocus, toolTip="Which trees are listed and stepped through"
+            Chooser(), focusPolicy=Qt.FocusPolicy.NoFocus, toolTip="Which trees are listed and stepped through"
         )
         self.filter.addItems([f"{name} (8888)" for name in FILTERS])
         self.search = having(

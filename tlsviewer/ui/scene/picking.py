@@ -40,7 +40,7 @@ def scanned_point(store: "PointStore", xyz: np.ndarray, camera: Camera) -> np.nd
     return near[np.linalg.norm(near - xyz, axis=1).argmin()].astype(float) if len(near) else xyz
 
 
-def tree_at(session: Session, xyz: np.ndarray) -> tuple[int, float | None] | None:
+def tree_at(session: Session, xyz: np.ndarray, camera: Camera) -> tuple[int, float | None] | None:
     """The number of the tree that a point belongs to, with the point's height if it is on the stem."""
     if not session.trees:
         return None
@@ -53,5 +53,7 @@ def tree_at(session: Session, xyz: np.ndarray) -> tuple[int, float | None] | Non
             gaps[number] = np.hypot(*(axis_at(tree, xyz[2]) - xyz[:2])) - radius
     if gaps and gaps[number := min(gaps, key=gaps.__getitem__)] < STEM_REACH:
         return number, float(xyz[2]) - session.trees[number].z
+    # A point from a picture often lies just beside its voxel.
+    xyz = scanned_point(session.store, xyz, camera) if session.store else xyz
     number = int(session.opened_project.tree_numbers(xyz[None].astype(np.float32))[0])
     return (number, None) if number in session.trees else None

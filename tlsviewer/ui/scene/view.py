@@ -111,7 +111,7 @@ class SceneView(MouseView):
         for plate, number in (*self._tops, *self._numbers):
             if plate.contains(*pixel) and number in self.session.trees:
                 return Subject(number)
-        if (xyz := self.point_under(pixel)) is not None and (found := picking.tree_at(self.session, xyz)):
+        if (xyz := self.point_under(pixel)) is not None and (found := picking.tree_at(self.session, xyz, self.camera)):
             return Subject(*found)
         return Subject(place="3d")
 
