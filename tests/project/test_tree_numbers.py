@@ -1,7 +1,9 @@
 from dataclasses import replace
 
+from tests.surveys import with_result
 from tlsviewer.model.slices import new_slices
 from tlsviewer.model.tree import Crown, Stem, Tree
+from tlsviewer.project.project import Project
 from tlsviewer.project.tree_numbers import Place, renumber
 
 
@@ -37,3 +39,34 @@ def test_a_tree_is_also_known_where_the_analyst_moved_it():
     old = tree(0, number=1)
     trees, _ = renumber([tree(0.8)], [Place.of(old)], {1: replace(old, x=0.8, edited=True)}, 2)
     assert trees[0].number == 1
+
+
+def test_an_undone_tree_never_takes_the_number_of_the_one_in_its_place(project, planted):
+    number, first_run = planted[0], project.inventory.trees
+    old = project.tree(number)
+    project.delete_trees(number)
+    added = project.add_tree(old.x, old.y)
+    project.undo()
+    project.undo()
+    project.describe_trees(number, species="Larix decidua")
+
+    def run_finding(**figures):
+        with_result(project, trees=tuple(replace(t, **figures) if t.number == number else t for t in first_run))
+        assert added.number not in project.trees and not project.orphans
+        assert project.tree(number).species == "Larix decidua"
+
+    run_finding(x=old.x + 0.2)
+    run_finding()
+    run_finding(x=old.x + 0.2)
+    run_finding(x=added.x, y=added.y, dbh=added.dbh)
+    project.close()
+    with Project.open(project.path) as reopened:
+        assert reopened.tree(number).species == "Larix decidua"
+        assert reopened.undo() and not reopened.tree(number).species
+
+
+def test_a_return_to_an_earlier_method_returns_its_numbers():
+    (first,), places = renumber([tree(0)], [], {}, 1)
+    others, places = renumber([tree(-0.12), tree(0.1, dbh=0.1), tree(0.11)], places, {1: first}, 2)
+    others, places = renumber([tree(-0.1), tree(0.01, dbh=0.1), tree(0.2)], places, {t.number: t for t in others}, 4)
+    assert renumber([tree(0)], places, {t.number: t for t in others}, 4)[0][0].number == 1

@@ -73,7 +73,9 @@ class EditLog:
     def adopt(self, inventory: Inventory, inputs: tuple[Any, ...] = ()) -> Update:
         """Replace the automatic result in one transaction, and replay the edits on it."""
         before = self.outcome
-        trees, issued = renumber(inventory.trees, self.issued, before.trees, self.next_number)
+        with self._database.reading():
+            withdrawn = self._withdrawn()
+        trees, issued = renumber(inventory.trees, self.issued, before.trees, self.next_number, withdrawn)
         inventory = replace(inventory, trees=trees)
         replay = Replay(inventory, before.history, before.undone)
         with self._database.writing():
@@ -124,6 +126,14 @@ class EditLog:
     def log(self, label: str) -> None:
         """Add a line to the audit trail, within a transaction of the caller's."""
         self._database.add_event(self._event(label))
+
+    def _withdrawn(self) -> set[int]:
+        """The numbers of added trees that were undone or deleted, and that the last run did not find either."""
+        outcome = self.outcome
+        edits = (*outcome.history, *outcome.undone, *self._database.edits("abandoned"))
+        added = {change.tree for edit in edits for change in edit.changes if isinstance(change, AddTree)}
+        found = {tree.number for tree in outcome.inventory.trees} if outcome.inventory else set()
+        return added - found - outcome.trees.keys()
 
     def _event(self, label: str) -> Event:
         return Event.now(self.outcome.records.get("plot", {}).get("operator", ""), label)
