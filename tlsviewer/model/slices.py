@@ -32,6 +32,7 @@ class Reason(IntEnum):
 
 
 TYPED = b"typed"  # the fitter of a slice whose diameter the analyst knows, from a tape, say: it is never corrected
+DRAWN = b"analyst"  # and of one whose circle the analyst drew or dragged
 
 SLICE = np.dtype(
     [

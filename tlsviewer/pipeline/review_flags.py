@@ -15,6 +15,7 @@ from tlsviewer.model.inventory import Calibration
 from tlsviewer.model.slices import Reason, Status, rim_share, steady_rim
 from tlsviewer.model.tolerance import dbh_tolerance
 from tlsviewer.model.tree import Doubt, Tree
+from tlsviewer.pipeline.circle_doubts import circle_doubts, off_their_points
 
 # All tuned on simulated plots.
 _NEAR = 0.75  # m above and below breast height: the slices that decide the DBH
@@ -49,7 +50,7 @@ BASE_DOUBTS = {
 def own_doubts(tree: Tree, accepted: np.ndarray, calibration: Calibration) -> tuple[Doubt, ...]:
     found = [*_of_diameter(tree, accepted), *_of_stem(tree, accepted, calibration), *_of_height(tree, calibration)]
     found += wood_of(tree).doubts
-    return tuple(sorted([*found, *tree.stem.doubts], key=lambda doubt: -doubt.weight))
+    return tuple(sorted([*found, *circle_doubts(tree), *tree.stem.doubts], key=lambda doubt: -doubt.weight))
 
 
 def _of_diameter(tree: Tree, accepted: np.ndarray) -> Iterator[Doubt]:
@@ -58,7 +59,7 @@ def _of_diameter(tree: Tree, accepted: np.ndarray) -> Iterator[Doubt]:
         yield Doubt("no diameter", "No diameter could be measured", breast, 5.0)
         return
     z, tolerance = tree.z + breast, float(dbh_tolerance(tree.dbh))
-    if (accepted["edited"] & (np.abs(accepted["z"] - z) < _SET_BY_HAND)).any():
+    if (accepted["edited"] & ~off_their_points(accepted) & (np.abs(accepted["z"] - z) < _SET_BY_HAND)).any():
         return
     near, tried = (rows[np.abs(rows["z"] - z) <= _NEAR] for rows in (accepted, slices))
     if not len(near):

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
+from tests.surveys import with_result
 from tlsviewer import InputError
 from tlsviewer.model.slices import Reason
 from tlsviewer.project.history.changes import SetSlices
+from tlsviewer.project.project import Project
 
 
 @pytest.fixture
@@ -147,3 +149,21 @@ def test_refitting_an_untouched_slice_changes_no_figure(project, number):
     before = project.tree(number)
     after = project.refit_slice(number, 1.3)
     assert (after.dbh, after.dbh_sd, after.volume) == (before.dbh, before.dbh_sd, before.volume)
+
+
+def test_a_circle_off_its_points_is_doubted_until_it_is_put_back(project, number):
+    def kinds(tree):
+        return [doubt.kind for doubt in tree.doubts]
+
+    assert not kinds(project.set_circle(number, 1.3, centre=(0.002, 0)))
+    assert not kinds(project.set_circle(number, 3, diameter=0.45, typed=True)), "a tape need not agree with the scan"
+    tree = project.set_circle(number, 1.3, centre=(0.15, 0))
+    assert kinds(tree) == ["circle off its points"] and tree.doubts[0].height == pytest.approx(1.3, abs=0.01)
+    with_result(project)
+    project.close()
+    with Project.open(project.path) as reopened:
+        assert kinds(reopened.tree(number)) == ["circle off its points"]
+        reopened.undo()
+        assert not kinds(reopened.tree(number))
+        assert kinds(reopened.set_circle(number, 5, diameter=0.5)) == ["circle off its points"]
+        assert not kinds(reopened.reject_slices(number, 5))

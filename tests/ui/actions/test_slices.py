@@ -37,8 +37,15 @@ def type_diameter(analyst, words):
 def test_dragging_the_rim_is_one_edit_that_the_dbh_and_the_volume_follow(analyst, view):
     before, radius = tree_row(analyst), analyst.session.slice["diameter"] / 2
     totals = analyst.window.statusBar().totals.text()
-    analyst.drag(view, *(on_circle(view, radius + more, [60])[0] for more in (0, 0.01, 0.02, 0.03)))
+    path = [on_circle(view, radius + more, [60])[0] for more in (0, 0.01, 0.02, 0.03)]
+    analyst.drag(view, *path, release=False)
+    view.repaint()
+    _, promise, warning = (words for words, _ in view.drag_captions())
+    assert not analyst.project.history
+    analyst.release(view, path[-1])
     after = tree_row(analyst)
+    assert promise.endswith(f"→ {100 * analyst.session.tree.dbh:.1f} cm")
+    assert warning == "Off the points" and "lies off the points" in after["review_reasons"]
     assert after["dbh_cm"] == pytest.approx(200 * radius + 6, abs=0.6)
     assert after["volume_m3"] > before["volume_m3"]
     assert after["edited"] == 1

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tlsviewer.errors import InputError
-from tlsviewer.model.slices import TYPED, Reason, Status, centres, plane_axes
+from tlsviewer.model.slices import DRAWN, TYPED, Reason, Status, centres, plane_axes
 from tlsviewer.model.tree import Stem, Tree
 from tlsviewer.project.edits.sharing import shared_anew
 from tlsviewer.project.history.changes import Change, Proposal, RejectSlices, RevertSlices, SetSlices
@@ -253,7 +253,7 @@ def with_circle(slice_: np.ndarray, centre: Sequence[float], diameter: float | N
     shift = centre[0] * u + centre[1] * v
     circle = slice_.copy()
     circle["x"], circle["y"], _ = centres(slice_) + shift - axis * shift[2] / axis[2]
-    circle["diameter"], circle["outline"], circle["fitter"] = diameter, 0, TYPED if typed else b"analyst"
+    circle["diameter"], circle["outline"], circle["fitter"] = diameter, 0, TYPED if typed else DRAWN
     return circle
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from tlsviewer.errors import InputError
 from tlsviewer.model.settings.fitters import FITTER_CHOICES
 from tlsviewer.model.slices import TYPED, Status, centres, plane_axes
+from tlsviewer.model.tree import Tree
 from tlsviewer.project.edits.slices import DIAMETER_BOUNDS, circle_through
 from tlsviewer.project.history.lasso import encloses
 from tlsviewer.project.project import Project
@@ -31,8 +32,19 @@ def on_slice(session: Session, verb: Callable[..., object], *arguments: Any, **o
 
 
 def set_circle(session: Session, centre: np.ndarray, radius: float) -> None:
+    on_slice(session, Project.set_circle, *_dragged(centre, radius))
+
+
+def preview_circle(session: Session, centre: np.ndarray, radius: float) -> Tree:
+    assert session.tree
+    return session.opened_project.preview_circle(
+        session.tree.number, session.selection.height, *_dragged(centre, radius)
+    )
+
+
+def _dragged(centre: np.ndarray, radius: float) -> tuple[list[float], float | None]:
     """One drag moves the centre or the rim, never both."""
-    on_slice(session, Project.set_circle, centre.tolist(), None if centre.any() else 2 * radius)
+    return centre.tolist(), None if centre.any() else 2 * radius
 
 
 def refit(session: Session, fitter: str = "default", **only: int) -> None:

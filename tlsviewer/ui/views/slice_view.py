@@ -1,6 +1,7 @@
 """The chosen slice: its points, and the circle with its handles."""
 
 import re
+from contextlib import suppress
 from math import hypot
 
 import numpy as np
@@ -8,11 +9,13 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QPainter, QPen
 
 from tlsviewer.algorithms.fitting.circle import RIM_SECTORS
+from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Box
 from tlsviewer.model.slices import TYPED, Reason, Status, centres, plane_axes, rim_share
+from tlsviewer.pipeline.circle_doubts import off_their_points
 from tlsviewer.project.edits.slices import nearest_slice
 from tlsviewer.ui import drawing, theme
-from tlsviewer.ui.actions.slices import set_circle
+from tlsviewer.ui.actions.slices import preview_circle, set_circle
 from tlsviewer.ui.colouring import Legend, ring_colour, scan_colour
 from tlsviewer.ui.right_click import Subject, chosen_slice
 from tlsviewer.ui.session import Session
@@ -20,7 +23,7 @@ from tlsviewer.ui.views.canvas import Canvas
 from tlsviewer.ui.views.mouse_view import Grip
 from tlsviewer.ui.views.rims import rim_uv
 from tlsviewer.ui.views.slice_picture import coloured, dot_width, half_width
-from tlsviewer.ui.wording import coordinates, figure, length
+from tlsviewer.ui.wording import coordinates, count, figure, length
 
 GRIP_PIXELS = 7
 FARTHEST = 4.0  # metres round the stem that the view reads, however far it is zoomed out
@@ -77,14 +80,31 @@ class SliceView(Canvas):
                 painter, self.to_pixels(centre), radius * self.scale[0], None, drawing.pen(colours.edited, 1.5)
             )
             self._draw_handles(painter, centre, radius, colours.edited)
-            x, y = self.to_pixels(centre)
-            drawing.tag(painter, x, y + 18, figure(200 * radius, 1, "cm"), colours.text, drawing.plate_colour())
+            x, y = np.clip(self.to_pixels(centre), (75, 10), (self.width() - 75, self.height() - 64))
+            for row, (words, colour) in enumerate(self.drag_captions(), 1):
+                drawing.tag(painter, x, y + 18 * row, words, colour, drawing.plate_colour())
         elif slice_["status"] != Status.FAILED:
             stroke = drawing.pen(ring_colour(slice_), 1.4, dashed=slice_["status"] == Status.REJECTED)
             rim = rim_uv(slice_)
             drawing.outline(painter, self.to_pixels(rim), stroke)
             if not self.sketch.tool:
                 self._draw_handles(painter, np.zeros(2), float(rim[0, 0]), ring_colour(slice_))
+
+    def drag_captions(self) -> list[tuple[str, str]]:
+        """Words and colours: the dragged circle's size, and what letting go would do to the tree.
+
+        Painting asks for them, so that a quick drag is measured once a frame and not once a mouse event.
+        """
+        tree, colours = self.session.tree, theme.current()
+        if not (self._dragged and tree):
+            return []
+        captions = [(figure(200 * self._dragged[1], 1, "cm"), colours.text)]
+        with suppress(InputError):  # A circle of no possible size is refused in words when it is dropped.
+            after = preview_circle(self.session, *self._dragged)
+            captions.append((f"DBH {figure(100 * tree.dbh)} → {figure(100 * after.dbh, 1, 'cm')}", colours.edited))
+            if off_their_points(after.stem.slices)[nearest_slice(after, self.session.selection.height)]:
+                captions.append(("Off the points", colours.doubtful))
+        return captions
 
     def grip_at(self, pixel: np.ndarray) -> Grip | None:
         slice_ = self.session.slice
@@ -235,7 +255,7 @@ class SliceView(Canvas):
             drawing.tag(painter, 3, 28, words.removesuffix(": ").capitalize(), colours.bad, plate, 0)
         if slice_["status"] != Status.FAILED:
             words = f"{rim_share(slice_):.0%} of rim · ±{figure(1000 * slice_['residual'], 0, 'mm')}"
-            words = f"{slice_['points']:,} points · {words}" if self.width() > 270 else words
+            words = f"{count(int(slice_['points']), 'point')} · {words}" if self.width() > 270 else words
             drawing.tag(painter, self.width() - 3, self.height() - 11, words, colours.muted, plate, 1)
 
     def _draw_legend(self, painter: QPainter, legend: Legend | None, scans: list[int]) -> None:
