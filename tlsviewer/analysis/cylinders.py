@@ -42,9 +42,9 @@ NO_CYLINDERS = Cylinders(_NO_PLACES, _NO_PLACES, np.empty(0), _NO_ROWS, _NO_ROWS
 
 
 def cylinders_of(tree: Tree, limbs: Limbs) -> Cylinders:
-    """The tree needs a height and a taper."""
+    """The tree needs a taper."""
     leader = np.flatnonzero(limbs.is_leader)
-    stem = _stem(tree, float(limbs.xyz[leader[0], 2]) - tree.z if len(leader) else tree.height)
+    stem = _stem(tree, float(limbs.xyz[leader[0], 2]) - tree.z if len(leader) else np.inf)
     if not len(limbs.parent):
         return stem
     whole = _with_limbs(tree, stem, limbs)
@@ -112,7 +112,7 @@ def _diameters(
     taper, parent, height = tree.taper, limbs.parent, xyz[:, 2] - tree.z
     reach, roots = farthest(parent, length) + length / 2, np.flatnonzero(parent < 0)
     level = scale_level(height[roots], load[roots])
-    longest = max(tree.height - level, float(np.max(reach[roots] + height[roots] - level)), 0.1)
+    longest = max(taper.height[-1] - level, float(np.max(reach[roots] + height[roots] - level)), 0.1)
     below_crown = float(np.interp(max(level, tree.dbh_height), taper.height, taper.diameter))
     usual = usual_diameter(load / max(load[roots].sum(), 1e-9), reach / longest, below_crown)
     of_stem, circles = np.interp(height, taper.height, taper.diameter), limbs.diameter.astype(np.float64)
@@ -127,8 +127,8 @@ def _diameters(
     if len(leader) and not is_fitted[leader].any():
         circles[leader], is_set[leader] = _along_the_taper(taper, height[leader[0]], length[leader]), True
     circles[sliced], is_fitted[sliced] = np.maximum(of_stem[sliced], 1e-3), True
-    greatest = np.interp(height - _UNDER_THE_LIMB, taper.height, taper.diameter)
-    return limb_diameters(parent, length, usual, reach, circles, is_set, greatest), is_fitted
+    greatest = np.where(parent < 0, np.interp(height - _UNDER_THE_LIMB, taper.height, taper.diameter), np.inf)
+    return limb_diameters(parent, length, usual, reach, circles, is_set, np.fmin(greatest, limbs.width)), is_fitted
 
 
 def scale_level(levels: np.ndarray, loads: np.ndarray) -> float:

@@ -16,9 +16,9 @@ class Limbs(NamedTuple):
     parent: np.ndarray  # -1 for the place where a limb leaves the stem
     space: np.ndarray  # m³ of crown that hang on this node and on none beyond it
     diameter: np.ndarray  # of the circle there, or NaN
+    width: np.ndarray  # of the points across the limb, which it cannot exceed; or NaN
     edited: np.ndarray  # the analyst set or rejected that circle
     is_leader: np.ndarray  # the main stem goes on through this node, above its slices
-    is_bare: np.ndarray  # the points about this node lie on the wood, and not on leaves
 
 
 def limbs_of(crown: Crown) -> Limbs | None:

@@ -12,11 +12,10 @@ from tlsviewer.algorithms.crowns.paths import carried
 from tlsviewer.analysis.cylinders import NO_CYLINDERS, scale_level
 from tlsviewer.analysis.wood import model_of
 from tlsviewer.model.frame import Box
-from tlsviewer.model.limbs import Limbs
 from tlsviewer.model.plot import Plot
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.slices import Status
-from tlsviewer.model.stem_geometry import axis_at, radius_at
+from tlsviewer.model.stem_geometry import axis_at, long_axis, radius_at
 from tlsviewer.model.tree import Stem, Tree
 
 if TYPE_CHECKING:
@@ -37,20 +36,20 @@ def measure(site: "Site", stem: Stem, xyz: np.ndarray) -> dict[str, np.ndarray]:
     z, last = cloud.centres[:, 2].astype(np.float64), float(accepted["z"][-1])
     slant = np.hypot(1, np.interp(z, accepted["z"], np.hypot(accepted["tilt_x"], accepted["tilt_y"])))
     reach = (1 + _BARK_SHARE) * slant * radius_at(stem, z) + _BARK
-    on_stem = (np.hypot(*(cloud.centres[:, :2] - axis_at(stem, z)).T) < reach) & (z < last + VOXEL)
+    off_axis = np.hypot(*(cloud.centres[:, :2] - long_axis(stem, z)).T)
+    on_stem = (off_axis < reach) & (z < last + VOXEL)
     if not on_stem.any():
         return {}
-    routes = find_routes(cloud.centres, cloud.counts, on_stem)
+    routes = find_routes(cloud.centres, cloud.counts, on_stem, np.where(z > last, off_axis, np.inf))
     level = max(scale_level(z[on_stem], routes.load[on_stem]), stem.base + site.settings.measuring.breast_height)
     skeleton = grow_skeleton(cloud, routes, on_stem, 2 * float(radius_at(stem, level)))
 
     is_leader = np.zeros(len(skeleton.parent), bool)
     if leader := _leader(skeleton, last, float(z.max())):
         is_leader[leader], skeleton.xyz[leader[0]] = True, (*axis_at(stem, last), last)
-    nodes, space, diameter = (values.astype(np.float32) for values in (skeleton.xyz, skeleton.space, skeleton.diameter))
-    return Limbs(
-        nodes, skeleton.parent.copy(), space, diameter, np.zeros_like(is_leader), is_leader, is_leader
-    )._asdict()
+    arrays = {name: values.astype(np.float32) for name, values in skeleton._asdict().items()}
+    arrays["parent"] = skeleton.parent.copy()
+    return arrays | {"edited": np.zeros_like(is_leader), "is_leader": is_leader}
 
 
 def cloud_of(site: "Site", xyz: np.ndarray) -> TreeCloud:

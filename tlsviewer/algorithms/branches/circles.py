@@ -8,7 +8,7 @@ import numpy as np
 
 from tlsviewer.algorithms.branches.tree_cloud import TreeCloud, voxels_about
 from tlsviewer.algorithms.cells import scramble
-from tlsviewer.algorithms.fitting.cylinder import solve_in_place
+from tlsviewer.algorithms.fitting.cylinder import solve_in_place, substitute
 from tlsviewer.algorithms.fitting.plain_circle import circle_through
 from tlsviewer.algorithms.kernel import kernel
 
@@ -21,17 +21,23 @@ _BAND, _SURROUNDINGS = 0.3, 1.8  # radii: the rim's half width, and how far out 
 _WIDEST_BAND = 0.035  # m
 _TILT_SD = 0.3  # of the limb's direction about that of the skeleton
 _SECTORS = 12
+_UNKNOWNS = 5  # of a cylinder, which can pass through so many points by chance
 # Chosen on real trees. In a filled disc, under half of the points lie on the rim.
-_LEAST_ON_RIM, _LEAST_SECTORS = 0.7, 5
-_NEIGHBOURS, _AGREEING, _AGREEMENT = 3, 2, 0.2  # of so many nodes on either side, so many have a radius within this
+_LEAST_ON_RIM, _LEAST_SECTORS, _GREATEST_SD = 0.65, 5, 0.12
+_NEIGHBOURS, _AGREEMENT = 3, 0.2  # nodes on either side, and the share by which the radii of a row of circles differ
+_LEAST_EVIDENCE = 10  # points on the rims of such a row, beyond those that chance and the points off the rims explain
+_WIDTH_PER_SD = 2 * np.sqrt(3)  # of points that cover a limb's width evenly, as those of one scan do
 
 CIRCLE = np.dtype(
     [
         ("centre", "<f8", 3),
         ("radius", "<f8"),  # NaN where none was found
+        ("sd", "<f8"),  # of the radius
+        ("half_length", "<f8"),  # of the slice, along the limb
         ("points", "<i8"),  # on the rim
-        ("on_rim", "<f8"),  # their share of the points in and about the circle
+        ("others", "<i8"),  # in and about the circle
         ("sectors", "<i8"),  # of the rim that hold points
+        ("width", "<f8"),  # of all the points that were looked at, or NaN for a few. The limb is no thicker.
     ]
 )
 
@@ -42,7 +48,7 @@ def fit_circles(cloud: TreeCloud, places: np.ndarray, directions: np.ndarray, gr
     `directions` (n, 3) are unit vectors along the limb, and `greatest` (n,) the radii that are looked for.
     """
     circles = np.zeros(len(places), CIRCLE)
-    circles["centre"], circles["radius"] = places, np.nan
+    circles["centre"], circles["radius"], circles["width"] = places, np.nan, np.nan
     _fit_each(cloud, cross_axes(directions), greatest, circles)
     return circles
 
@@ -58,15 +64,22 @@ def cross_axes(directions: np.ndarray) -> np.ndarray:
 
 def is_round(circles: np.ndarray) -> np.ndarray:
     """Which circles are hollow, stand clear of other points, and are seen on enough of their rim."""
+    spare, radius = circles["points"] - _UNKNOWNS / 2, circles["radius"]
     is_seen = (circles["points"] >= _LEAST_POINTS) & (circles["sectors"] >= _LEAST_SECTORS)
-    return is_seen & (circles["on_rim"] >= _LEAST_ON_RIM) & (circles["radius"] >= LEAST_RADIUS)
+    is_clear = (spare >= _LEAST_ON_RIM * (spare + circles["others"])) & (circles["sd"] < _GREATEST_SD * radius)
+    return is_seen & is_clear & (radius >= LEAST_RADIUS)
 
 
-def borne_out(circles: np.ndarray) -> np.ndarray:
-    """Which of one limb's circles are round and agree with their neighbours. Leaves seldom make a row of rings."""
-    radius, place = np.where(is_round(circles), circles["radius"], np.nan), np.arange(len(circles))
+def borne_out(circles: np.ndarray, step: float) -> np.ndarray:
+    """Which of one limb's circles, `step` apart, are round and stand in a row. Leaves seldom make a row of rings."""
+    is_sound = is_round(circles)
+    if np.count_nonzero(is_sound) < 2:
+        return np.zeros(len(circles), bool)
+    radius, place = np.where(is_sound, circles["radius"], np.nan), np.arange(len(circles))
     agrees = (np.abs(np.log(radius[:, None] / radius)) < _AGREEMENT) & (np.abs(place[:, None] - place) <= _NEIGHBOURS)
-    return agrees.sum(axis=1) > _AGREEING
+    own_share = step / np.maximum(2 * circles["half_length"], step)  # long slices share their points
+    evidence = own_share * (circles["points"] - _UNKNOWNS - 1.5 * circles["others"])
+    return (agrees.sum(axis=1) > 1) & (agrees @ evidence >= _LEAST_EVIDENCE)
 
 
 @kernel
@@ -91,6 +104,7 @@ def _fit_each(cloud: TreeCloud, axes: np.ndarray, greatest: np.ndarray, circles:
             for d in range(3):
                 uvw[k, d] = near[k * count // used, d]
         if used >= _LEAST_POINTS:
+            circles[n]["half_length"], circles[n]["width"] = half, _width(uvw[:used])
             u, v, radius = _likeliest(uvw[:used], greatest[n])
             if radius > 0:
                 u, v = _refine(uvw[:used], u, v, radius, circles[n])
@@ -98,6 +112,17 @@ def _fit_each(cloud: TreeCloud, axes: np.ndarray, greatest: np.ndarray, circles:
                     centre[d] += u * axes[n, 0, d] + v * axes[n, 1, d]
                 if not circles[n]["radius"] <= greatest[n]:
                     circles[n]["radius"] = np.nan
+
+
+@kernel
+def _width(uvw: np.ndarray) -> float:
+    """From the points' spread in the direction in which it is greatest."""
+    u = v = uu = uv = vv = 0.0
+    for k in range(len(uvw)):
+        u, v, uv = u + uvw[k, 0], v + uvw[k, 1], uv + uvw[k, 0] * uvw[k, 1]
+        uu, vv = uu + uvw[k, 0] ** 2, vv + uvw[k, 1] ** 2
+    uu, uv, vv = uu - u * u / len(uvw), uv - u * v / len(uvw), vv - v * v / len(uvw)
+    return _WIDTH_PER_SD * np.sqrt((uu + vv + np.sqrt((uu - vv) ** 2 + 4 * uv * uv)) / 2 / len(uvw))
 
 
 @kernel
@@ -124,8 +149,8 @@ def _refine(uvw: np.ndarray, u: float, v: float, radius: float, circle: np.ndarr
     """Fit a cylinder by Gauss and Newton's steps with Tukey's weights. Fills in `circle`, and returns the centre."""
     normal, step, slope, tilt_u, tilt_v = np.empty((5, 5)), np.empty(5), np.empty(5), 0.0, 0.0
     for attempt in range(_ROUNDS + 1):
-        band, on_rim, about, seen = min(_BAND * radius, _WIDEST_BAND), 0, 0, 0
-        for i in range(5):
+        band, on_rim, about, seen, squares = min(_BAND * radius, _WIDEST_BAND), 0, 0, 0, 0.0
+        for i in range(5 * (attempt < _ROUNDS)):
             step[i] = 0
             for j in range(5):
                 normal[i, j] = (i == j) * (1e-3 if i < 3 else (band / 2 / _TILT_SD) ** 2)
@@ -137,7 +162,7 @@ def _refine(uvw: np.ndarray, u: float, v: float, radius: float, circle: np.ndarr
             if attempt == _ROUNDS:
                 about += apart < _SURROUNDINGS * radius
                 if abs(miss) < band:
-                    on_rim += 1
+                    on_rim, squares = on_rim + 1, squares + miss * miss
                     seen |= 1 << int((np.arctan2(dv, du) / (2 * np.pi) + 1) * _SECTORS) % _SECTORS
             elif abs(miss) < 2 * band:
                 weight = (1 - (miss / (2 * band)) ** 2) ** 2
@@ -156,7 +181,11 @@ def _refine(uvw: np.ndarray, u: float, v: float, radius: float, circle: np.ndarr
                 tilt_u + step[3],
                 tilt_v + step[4],
             )
-    circle["radius"], circle["points"], circle["on_rim"] = radius, on_rim, on_rim / max(about, 1)
+    for i in range(5):
+        step[i] = i == 2
+    substitute(normal, step, len(step))
+    circle["radius"], circle["points"], circle["others"] = radius, on_rim, about - on_rim
+    circle["sd"] = np.sqrt(step[2] * squares / max(on_rim - _UNKNOWNS, 1))
     for sector in range(_SECTORS):
         circle["sectors"] += seen >> sector & 1
     return u, v

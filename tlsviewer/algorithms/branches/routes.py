@@ -26,6 +26,9 @@ class Costs(NamedTuple):
     grain: float = 3.0  # a step costs e to this power less along a limb than across it
     fullness: float = 0.3  # and less by this power of the voxel's count of points, as bark stops every ray
     down: float = 1.0  # the surcharge for a step straight down
+    # Where foliage hides a stem, the ways should gather on its line, and not rise side by side as false leaders.
+    on_axis: float = 0.3  # the factor on that line,
+    axis_width: float = 0.5  # which is 1 at about so many metres from it
 
 
 COSTS = Costs()
@@ -38,8 +41,8 @@ class Routes(NamedTuple):
     load: np.ndarray  # the space of all that hangs on it
 
 
-def find_routes(centres: np.ndarray, counts: np.ndarray, on_stem: np.ndarray) -> Routes:
-    """For voxels with those `centres` (n, 3) and `counts` of points."""
+def find_routes(centres: np.ndarray, counts: np.ndarray, on_stem: np.ndarray, off_axis: np.ndarray) -> Routes:
+    """For voxels with those `centres` (n, 3) and `counts` of points, `off_axis` metres from the stem's line."""
     rows, links, space = np.arange(len(centres), dtype=np.int32), [], np.empty(0)
     for size in _CUBES:
         keys, first = np.unique(cube_keys(centres[rows], size), return_index=True)
@@ -53,7 +56,8 @@ def find_routes(centres: np.ndarray, counts: np.ndarray, on_stem: np.ndarray) ->
     gaps = np.sqrt(np.einsum("ij,ij->i", step, step)) - np.float32(_TOUCHING)
     starts, neighbours, gaps = both_ways(pairs, gaps, len(centres))
     grain = grain_of(centres, starts, neighbours, gaps, np.zeros(len(centres), np.float32))
-    parent, order = _search(centres, starts, neighbours, grain, counts**-COSTS.fullness, on_stem, COSTS)
+    rates = counts**-COSTS.fullness * np.minimum(COSTS.on_axis + (off_axis / COSTS.axis_width) ** 2, 1)
+    parent, order = _search(centres, starts, neighbours, grain, rates, on_stem, COSTS)
     return Routes(parent, order, space, carried(order, parent, space))
 
 

@@ -32,6 +32,7 @@ class Skeleton(NamedTuple):
     parent: np.ndarray
     space: np.ndarray  # m³ of crown that hang on this node and on none beyond it
     diameter: np.ndarray  # of its circle; NaN where the points bear none out
+    width: np.ndarray  # of the points across the limb, where it is known
 
 
 def grow_skeleton(cloud: TreeCloud, routes: Routes, on_stem: np.ndarray, stem_diameter: float) -> Skeleton:
@@ -45,7 +46,7 @@ def grow_skeleton(cloud: TreeCloud, routes: Routes, on_stem: np.ndarray, stem_di
 
     room = len(cloud.centres) + int(cloud.columns.starts[-1]) + 1000
     xyz, parent, voxel = np.empty((room, 3)), np.empty(room, np.int32), np.empty(room, np.int32)
-    radius, diameter = np.empty(room), np.full(room, np.nan)
+    radius, diameter, width = np.empty(room), np.full(room, np.nan), np.full(room, np.nan)
     claimant, count = np.where(on_stem, ON_STEM, _FREE).astype(np.int32), 0
     for head in heads[np.argsort(-load[heads], kind="stable")].tolist():
         while head >= 0:
@@ -57,34 +58,36 @@ def grow_skeleton(cloud: TreeCloud, routes: Routes, on_stem: np.ndarray, stem_di
             radius[first:count] = usual[voxel[first:count]]
             if _THICKER * radius[limb.start] > 2 * LEAST_RADIUS and count - limb.start >= 3:
                 greatest = np.minimum(_THICKER * radius[limb], _THICKER_THAN_STEM * stem_diameter / 2)
-                _centre_on_circles(cloud, xyz[limb], radius[limb], diameter[limb], greatest)
+                diameter[limb], width[limb] = _centre_on_circles(cloud, xyz[limb], radius[limb], greatest)
             _claim(cloud.columns, cloud.centres, claimant, xyz, radius, limb.start, count)
     node = _nearest_claim(routes.order, routes.parent, claimant)
     space = np.bincount(node[node >= 0], routes.space[node >= 0], count)
-    return Skeleton(xyz[:count], parent[:count], space, diameter[:count])
+    return Skeleton(xyz[:count], parent[:count], space, diameter[:count], width[:count])
 
 
 def _centre_on_circles(
-    cloud: TreeCloud, xyz: np.ndarray, radius: np.ndarray, diameter: np.ndarray, greatest: np.ndarray
-) -> None:
-    """Move one limb's nodes from its bark to its middle, and set the `diameter` and `radius` that its circles give."""
-    place = np.arange(len(xyz))
+    cloud: TreeCloud, xyz: np.ndarray, radius: np.ndarray, greatest: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move one limb's nodes from its bark to its middle, and correct its `radius`. Returns the diameters and widths."""
+    place, diameter, width = np.arange(len(xyz)), np.full(len(xyz), np.nan), np.full(len(xyz), np.nan)
     ahead, behind = np.minimum(place + 1, len(xyz) - 1), np.maximum(place - 1, 0)
     tried = place[greatest > 1.5 * LEAST_RADIUS]
     for _ in range(2):  # Once it is centred, the skeleton gives a truer direction, and more circles fit.
         direction = xyz[ahead[tried]] - xyz[behind[tried]]
         direction /= np.linalg.norm(direction, axis=1, keepdims=True) + 1e-9
         circles = fit_circles(cloud, xyz[tried], direction, greatest[tried])
-        if not (is_sure := borne_out(circles)).any():
-            return
+        width[tried] = circles["width"]
+        if not (is_sure := borne_out(circles, STEP)).any():
+            break
         sure, circles = tried[is_sure], circles[is_sure]
         nearness = np.clip(1.5 - np.abs(place[:, None] - sure).min(axis=1) / 3, 0, 1)
         shift = circles["centre"] - xyz[sure]
         xyz += nearness[:, None] * np.column_stack([np.interp(place, sure, values) for values in shift.T])
         radius *= np.interp(place, sure, circles["radius"] / radius[sure])
-        diameter[:] = np.nan
         diameter[sure] = 2 * circles["radius"]
         tried = tried[tried <= sure[-1] + 4]
+    # A shadow may hide half of a limb for a step or two, so the greatest width nearby counts.
+    return diameter, np.maximum(width, np.maximum(width[ahead], width[behind]))
 
 
 @kernel

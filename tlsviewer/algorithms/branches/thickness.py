@@ -31,7 +31,7 @@ def limb_diameters(
     """The diameter at each node. Nodes come after their `parent`, which is -1 where a limb leaves the stem.
 
     `length` is from the parent and `reach` to the farthest tip. `circles` are diameters or NaN, and `is_set` marks the
-    analyst's. `greatest` is the stem's diameter for the nodes on it.
+    analyst's. A node without a circle is no thicker than `greatest`.
     """
     usual = np.clip(usual, _TIP, _TIP + _STOUTEST * reach)
     fall = np.abs(np.log(usual[parent] / usual))
@@ -62,7 +62,7 @@ def _smoothed(
         ratio[n] = (expected + variance * pull[n]) / (1 + variance * firmness[n])
         diameter[n] = usual[n] * np.exp(ratio[n])
         if weight[n] == 0:
-            diameter[n] = min(diameter[n], diameter[parent[n]] if parent[n] >= 0 else greatest[n])
+            diameter[n] = min(diameter[n], greatest[n], diameter[parent[n]] if parent[n] >= 0 else np.inf)
     return diameter
 
 
