@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from tlsviewer.api import run
     from tlsviewer.errors import Cancelled, InputError
     from tlsviewer.export import write
+    from tlsviewer.model.assortment import Assortment
     from tlsviewer.model.plot import Plot
     from tlsviewer.model.scan import ReadOptions
     from tlsviewer.model.settings import Settings
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from tlsviewer.readers import describe
 
 __all__ = [
+    "Assortment",
     "Cancelled",
     "InputError",
     "Plot",
@@ -35,6 +37,7 @@ __all__ = [
 
 # Each is imported when it is first used, so that a command loads only what it needs.
 _MODULES = {
+    "Assortment": "model.assortment",
     "Cancelled": "errors",
     "InputError": "errors",
     "Plot": "model.plot",

@@ -10,7 +10,7 @@ def test_a_campaign_goes_on_past_a_failed_plot_and_skips_finished_ones(command, 
     (tmp_path / "broken" / "a.laz").write_bytes(b"LASF")
     out = tmp_path / "results"
 
-    answer = command("campaign", tmp_path, "--out", out)
+    answer = command("campaign", tmp_path, "--out", out, "--assortments", "example")
 
     assert answer.status == 1 and "1 plot failed: broken" in answer.err
     plots = table(out / "plots.csv")
@@ -21,13 +21,15 @@ def test_a_campaign_goes_on_past_a_failed_plot_and_skips_finished_ones(command, 
     ]
     assert "a.laz" in plots[1]["problem"]
     assert table(out / "trees.csv") == [row | {"plot": "'=north"} for row in table(out / "=north" / "trees.csv")]
+    totals = [(row["plot"], int(row["logs"])) for row in table(out / "log_totals.csv") if row["assortment"] == "(all)"]
+    assert totals == [("'=north", len(table(out / "logs.csv"))), ("clearing", 0)] and totals[0][1] > 6
 
     shutil.copy(small_plot.scans[0], tmp_path / "broken" / "a.laz")
     with Project.open(out / "=north" / "plot.tlsproj") as project:
         project.delete_trees(1)
     untouched = (out / "clearing" / "trees.csv").stat().st_mtime_ns
 
-    answer = command("campaign", tmp_path, "--out", out)
+    answer = command("campaign", tmp_path, "--out", out, "--assortments", "example")
 
     assert answer.status == 0 and answer.err.count("Skipped, as it is finished") == 2
     assert (out / "clearing" / "trees.csv").stat().st_mtime_ns == untouched

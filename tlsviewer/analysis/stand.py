@@ -180,18 +180,22 @@ def scanner_position(plot: Plot, scans: Sequence[Scan]) -> tuple[float, float] |
 
 
 def merchantable_volume(tree: Tree, settings: Settings) -> float:
-    """From the stump height up to where the stem last has the top diameter."""
-    taper = tree.taper
-    stump, top_diameter = limits = settings.measuring.stump_height, settings.measuring.top_diameter / 100
+    """From the stump height up to the merchantable height."""
+    taper, limits = tree.taper, (settings.measuring.stump_height, settings.measuring.top_diameter)
     if isnan(tree.volume) or len(taper.height) < 2:
         return nan
     known = _merchantable.get(taper)
     if known is None or known[0] != limits:
-        thick = np.flatnonzero(taper.diameter >= top_diameter)
-        last = slice(thick[-1], thick[-1] + 2) if len(thick) else slice(0, 1)
-        top = np.interp(-top_diameter, -taper.diameter[last], taper.height[last])
-        known = _merchantable[taper] = limits, taper.volume(stump, float(top))
+        known = _merchantable[taper] = limits, taper.volume(limits[0], merchantable_height(taper, settings))
     return known[1]
+
+
+def merchantable_height(taper: Taper, settings: Settings) -> float:
+    """Where the stem last has the top diameter."""
+    top_diameter = settings.measuring.top_diameter / 100
+    thick = np.flatnonzero(taper.diameter >= top_diameter)
+    last = slice(thick[-1], thick[-1] + 2) if len(thick) else slice(0, 1)
+    return float(np.interp(-top_diameter, -taper.diameter[last], taper.height[last]))
 
 
 def _areas(plot: Plot, xy: np.ndarray) -> tuple[list[Any], np.ndarray]:

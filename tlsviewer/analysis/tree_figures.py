@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tlsviewer.algorithms.crowns.extent import width_of
+from tlsviewer.analysis.logs import Assortments, logs_of, why_not_cut
 from tlsviewer.analysis.stand import merchantable_volume, stand_of
 from tlsviewer.analysis.wood import wood_of
 from tlsviewer.model.frame import Frame
@@ -29,6 +30,7 @@ class Context:
     frame: Frame = field(default_factory=Frame)
     imperial: bool = False
     correction: str = ""  # the name of the diameter correction
+    assortments: Assortments = ()
 
     @cached_property
     def weights(self) -> dict[int, float]:
@@ -80,6 +82,13 @@ def _biomass(tree: Tree, context: Context) -> float:
 
 def _whole_biomass(tree: Tree, context: Context) -> float:
     return wood_of(tree).volume * context.plot.density(tree.species)
+
+
+def _of_logs(name: str, tree: Tree, context: Context) -> float:
+    """The sum over its logs. It is unknown without assortments, and for a living tree that has no volume."""
+    if not context.assortments or why_not_cut(tree) == "no volume":
+        return nan
+    return sum(getattr(log, name) for log in logs_of(tree, context.assortments, context.settings))
 
 
 def _automatic(tree: Tree, name: str) -> float:
@@ -185,6 +194,8 @@ FIGURES: tuple[Figure | Callable[[Sequence[Tree], Context], list[Figure]], ...] 
     Figure("crown_volume_m3", "Crown volume", lambda tree, _: tree.crown.volume, CROWNS | TIP, decimals=0),
     Figure("crown_width_m", "Crown width", lambda tree, _: width_of(tree.crown.outline), CROWNS | TIP),
     Figure("no_wood_reason", "No wood model:", lambda tree, _: wood_of(tree).missing, REPORT | TIP, kind=str),
+    Figure("log_volume_m3", "Logs", partial(_of_logs, "volume"), REPORT | TIP, decimals=3, imperial_decimals=1),
+    Figure("log_value", "Value", partial(_of_logs, "value"), REPORT | TIP),
     # New figures go last, so that no column of trees.csv moves.
 )
 # fmt: on

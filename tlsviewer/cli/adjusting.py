@@ -1,4 +1,4 @@
-"""The options that correct the diameters and fill missing heights, which `run`, `campaign` and `plot` share."""
+"""The options that correct diameters, fill missing heights and cut logs, which `run`, `campaign` and `plot` share."""
 
 import functools
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from tlsviewer.progress import Progress
 
 if TYPE_CHECKING:
     from tlsviewer.analysis.diameter_correction import DiameterCorrection
+    from tlsviewer.model.assortment import Assortment
     from tlsviewer.project.project import Project
 
 _OPTIONS = (
@@ -26,6 +27,9 @@ _OPTIONS = (
         default=None,
         help="Fill missing heights from the stand's height curve, or empty them again.",
     ),
+    click.option(
+        "--assortments", metavar="FILE", help='Cut logs by this CSV file or workbook; or "example", or "none".'
+    ),
 )
 
 
@@ -36,6 +40,7 @@ class AdjustingChoices:
     correction: "DiameterCorrection | None" = None
     remove_correction: bool = False
     estimate_heights: bool | None = None
+    assortments: "tuple[Assortment, ...] | None" = None
 
     def apply(self, project: "Project", progress: Progress, strict: bool = False) -> list[str]:
         """Each is an edit. Unless `strict`, heights that cannot be estimated cost only a note, which is returned."""
@@ -43,6 +48,8 @@ class AdjustingChoices:
             return []
         from tlsviewer.project.matching import correction, heights
 
+        if self.assortments is not None:
+            project.set_assortments(self.assortments)
         if self.remove_correction:
             correction.remove_correction(project)
         elif self.correction:
@@ -63,6 +70,14 @@ class AdjustingChoices:
         return []
 
 
+def _assortments(choice: str | None) -> "tuple[Assortment, ...] | None":
+    if choice is None:
+        return None
+    from tlsviewer.readers.assortments import EXAMPLE, read_assortments
+
+    return () if choice == "none" else read_assortments(EXAMPLE if choice == "example" else Path(choice))
+
+
 def adjusting_options(command: Command) -> Command:
     """Adds the options, and hands them to the command as `adjusted`. A faulty file is refused before any work."""
 
@@ -73,6 +88,7 @@ def adjusting_options(command: Command) -> Command:
             from tlsviewer.project.correction_file import read_correction
 
             correction = read_correction(Path(diameter_correction))
-        return command(*arguments, adjusted=AdjustingChoices(correction, remove, estimate_heights), **rest)
+        adjusted = AdjustingChoices(correction, remove, estimate_heights, _assortments(rest.pop("assortments")))
+        return command(*arguments, adjusted=adjusted, **rest)
 
     return functools.reduce(lambda decorated, option: option(decorated), reversed(_OPTIONS), gathered)

@@ -143,6 +143,7 @@ def _measured(
 
 def _combine(out: Path, results: Sequence[Result], choices: Choices) -> list[Path]:
     from tlsviewer.export.csv_files import write_table
+    from tlsviewer.export.log_tables import LOG_FILES, earlier_log_files
     from tlsviewer.export.table import Table, text_column
 
     options = ExportOptions(**choices.export_options())
@@ -154,7 +155,10 @@ def _combine(out: Path, results: Sequence[Result], choices: Choices) -> list[Pat
         done = {name: result for name, result in zip(names, results, strict=True) if result.status == "done"}
         for table in COMBINED:
             _concatenate({name: out / result.plot / table for name, result in done.items()}, staged / table, options)
-        return publish(staged, out)
+        cut = {name: out / result.plot for name, result in done.items() if earlier_log_files(out / result.plot)}
+        for table in LOG_FILES if cut else ():
+            _concatenate({name: folder / table for name, folder in cut.items()}, staged / table, options)
+        return publish(staged, out, obsolete=earlier_log_files(out))
 
 
 def _concatenate(files: Mapping[str, Path], target: Path, options: ExportOptions) -> None:

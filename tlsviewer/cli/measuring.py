@@ -98,6 +98,7 @@ def measure(project: "Project", settings: Settings, choices: Choices, progress: 
 
 def tell_notes(project: "Project", progress: Progress) -> list[str]:
     """Say what the run assumed, how its figures are adjusted, and what the totals lack. Returns the same."""
+    from tlsviewer.analysis.log_totals import log_totals
     from tlsviewer.analysis.stand import lacking_sentences, stand_of
     from tlsviewer.export.notes import adjustment_notes, run_notes
 
@@ -105,6 +106,8 @@ def tell_notes(project: "Project", progress: Progress) -> list[str]:
         return []
     stand = stand_of(project.trees.values(), project.plot, project.inventory.settings)
     notes = [*run_notes(project), *adjustment_notes(project), *lacking_sentences(stand.total, stand.without_dbh)]
+    if project.assortments:
+        notes += log_totals(project.trees.values(), stand, project.assortments, project.inventory.settings).notes
     for note in notes:
         progress.note(note)
     return notes

@@ -167,6 +167,7 @@ def plot_options(command: Command) -> Command:
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON list: the rows of stand.csv.")
 def plot(path: Path, described: PlotChoices, adjusted: AdjustingChoices, imperial: bool, as_json: bool) -> None:
     """Set the name, the boundary or the wood densities of PROJECT, as an edit, and print the stand's figures."""
+    from tlsviewer.export.log_wording import log_sentences, totals_words
     from tlsviewer.export.options import ExportOptions
     from tlsviewer.export.results import Results
     from tlsviewer.export.tables import stand_table
@@ -191,6 +192,11 @@ def plot(path: Path, described: PlotChoices, adjusted: AdjustingChoices, imperia
         cells = [[line.label, line.unit, *line.values, line.caveat] for line in lines]
         print_table([(project.name, "", *headings, ""), *cells], right=range(2, 2 + len(headings)))
         say(" ".join(area_sentences(results.stand, imperial)))
+        if results.assortments:
+            headings, cells = totals_words(results.log_totals, imperial)
+            click.echo()
+            print_table([headings, *cells], right=range(1, len(headings) - 1))
+            say(" ".join(log_sentences(results.log_totals, results.settings, imperial)))
     for note in results.notes if results else ():
         say(note)
 

@@ -68,6 +68,10 @@ def write(
 
 def _obsolete(folder: Path, chosen: list[Format], options: ExportOptions) -> Iterator[Path]:
     """The files of an earlier export that could be mistaken for part of this one."""
+    from tlsviewer.export.log_tables import earlier_log_files
+
+    if FORMATS["csv"] in chosen:
+        yield from earlier_log_files(folder)
     if FORMATS["tree-laz"] in chosen and options.trees is None:
         clouds = (folder / TREE_CLOUDS).glob("tree_*.laz")
         yield from (path for path in clouds if path.stem[5:].isdigit() and not is_foreign_cloud(path))

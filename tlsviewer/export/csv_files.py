@@ -1,19 +1,31 @@
 """The tables as CSV files."""
 
 import csv
+from collections.abc import Sequence
 from pathlib import Path
 
+from tlsviewer.errors import writing
+from tlsviewer.export.log_tables import assortments_table
 from tlsviewer.export.options import ExportOptions
 from tlsviewer.export.results import Results
+from tlsviewer.export.staging import publish, staging
 from tlsviewer.export.table import Table
 from tlsviewer.export.tables import all_tables
 from tlsviewer.export.wording import as_text
+from tlsviewer.model.assortment import Assortment
 from tlsviewer.progress import Progress
 
 
 def write(results: Results, folder: Path, progress: Progress) -> None:
     for name, table in all_tables(results).items():
         write_table(table, folder / f"{name}.csv", results.options, progress)
+
+
+def write_assortments(assortments: Sequence[Assortment], path: Path) -> None:
+    """As a file for other plots to read."""
+    with staging(path.parent) as staged, writing(path):
+        write_table(assortments_table(assortments), staged / path.name, ExportOptions(), Progress())
+        publish(staged, path.parent)
 
 
 def write_table(table: Table, path: Path, options: ExportOptions, progress: Progress) -> None:

@@ -1,4 +1,4 @@
-"""Stems, crowns and the boundary as layers of one GeoPackage."""
+"""Stems, crowns, the boundary and the logs as layers of one GeoPackage."""
 
 import errno
 import shutil
@@ -13,6 +13,7 @@ import shapely
 from pyogrio import errors, raw
 
 from tlsviewer.analysis.tree_figures import CROWNS
+from tlsviewer.export.log_tables import logs_table, totals_table
 from tlsviewer.export.plan import crown_polygons, in_world, plot_polygons
 from tlsviewer.export.results import Results
 from tlsviewer.export.table import Table, text_column
@@ -49,8 +50,23 @@ def _write_layers(results: Results, path: Path) -> None:
     ).columns
     _add_layer(path, "boundary", "MultiPolygon", in_world(results, [part.shape for part in parts]), columns, results)
 
+    if results.assortments:
+        _add_layer(path, "logs", "LineString Z", _log_lines(results), logs_table(results).columns, results)
+        _add_layer(path, "log_totals", "", None, totals_table(results).columns, results)
+
+
+def _log_lines(results: Results) -> np.ndarray:
+    """Each log as the line between the centres of its ends."""
+    ends = [np.empty((0, 3))]
+    for tree in results.trees:
+        if heights := [height for log in results.logs(tree) for height in (log.low, log.high)]:
+            xy = (np.interp(heights, tree.taper.height, values) for values in tree.taper.xy.T)
+            ends.append(np.column_stack([*xy, np.add(heights, tree.z)]))
+    return shapely.linestrings(results.frame.to_world(np.concatenate(ends)).reshape(-1, 2, 3))
+
 
 def _add_layer(path: Path, name: str, kind: str, shapes: Any, columns: dict[str, np.ndarray], results: Results) -> None:
+    """With no `kind` of geometry it is a plain table."""
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
@@ -61,8 +77,8 @@ def _add_layer(path: Path, name: str, kind: str, shapes: Any, columns: dict[str,
                 list(columns),
                 layer=name,
                 driver="GPKG",
-                geometry_type=kind,
-                crs=results.frame.crs,
+                geometry_type=kind or None,
+                crs=results.frame.crs if kind else None,
                 promote_to_multi=kind.startswith("Multi"),
                 dataset_options={"VERSION": "1.2"},  # GDAL before 3.7 warns of any later one.
             )

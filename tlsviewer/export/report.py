@@ -13,6 +13,7 @@ from tlsviewer.analysis.wood import THICK
 from tlsviewer.export import report_charts as charts
 from tlsviewer.export.chapter import Chapter
 from tlsviewer.export.comparison_report import field_chapter, growth_chapter
+from tlsviewer.export.log_wording import logs_chapter
 from tlsviewer.export.results import PROGRAM, Results
 from tlsviewer.export.wording import MISSING, area_sentences, figure_text, quantity, setting_text, stand_lines
 from tlsviewer.model.settings import Settings
@@ -26,7 +27,7 @@ SLICE_POINTS = 400_000
 POINTS_PER_SLICE = (150, 1_200)
 
 # They follow the stem map. Each gives None where the project has nothing for it.
-CHAPTERS: tuple[Callable[[Results], Chapter | None], ...] = (field_chapter, growth_chapter)
+CHAPTERS: tuple[Callable[[Results], Chapter | None], ...] = (logs_chapter, field_chapter, growth_chapter)
 
 
 def write(results: Results, folder: Path, progress: Progress) -> None:

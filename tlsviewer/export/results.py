@@ -4,11 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
+from tlsviewer.analysis.log_totals import LogTotals, log_totals
+from tlsviewer.analysis.logs import Log, logs_of
 from tlsviewer.analysis.stand import Stand, stand_of
 from tlsviewer.analysis.tree_figures import Context
 from tlsviewer.errors import InputError
 from tlsviewer.export.notes import all_notes
 from tlsviewer.export.options import ExportOptions
+from tlsviewer.model.tree import Tree
 from tlsviewer.project.project import Project, scan_set_of
 from tlsviewer.tiles.store import PointStore
 from tlsviewer.version import __version__
@@ -30,9 +33,10 @@ class Results:
         self.store, self.terrain, self.frame, self.plot = store, terrain, project.frame, project.plot
         self.settings, self.notes = inventory.settings, all_notes(project)
         self.all_trees = list(project.trees.values())
-        correction = project.adjustments.correction
+        self.assortments, correction = project.assortments, project.adjustments.correction
+        corrected = correction.name if correction else ""
         self.context = Context(
-            project.trees, self.plot, self.settings, self.frame, options.imperial, correction.name if correction else ""
+            project.trees, self.plot, self.settings, self.frame, options.imperial, corrected, self.assortments
         )
         # Those to export. The stand's figures are always of the whole plot.
         self.trees = self.all_trees if options.trees is None else [project.tree(n) for n in sorted(options.trees)]
@@ -40,6 +44,13 @@ class Results:
     @cached_property
     def stand(self) -> Stand:
         return stand_of(self.all_trees, self.plot, self.settings, self.store.scans, merchantable=True, wood=True)
+
+    @cached_property
+    def log_totals(self) -> LogTotals:
+        return log_totals(self.all_trees, self.stand, self.assortments, self.settings)
+
+    def logs(self, tree: Tree) -> tuple[Log, ...]:
+        return logs_of(tree, self.assortments, self.settings)
 
     @property
     def description(self) -> dict[str, str]:

@@ -28,6 +28,8 @@ UNITS = (
     (Unit("_t_per_ha", "t/ha", 2), Unit("_short_tons_per_acre", "short tons/acre", 2, 2 * POUND / ACRE)),
     (Unit("_per_ha", "/ha", 3), Unit("_per_acre", "/acre", 3, 1 / ACRE)),
     (Unit("_kg_per_m3", "kg/m³", 1), Unit("_lb_per_ft3", "lb/ft³", 2, POUND / FOOT**3)),
+    (Unit("_per_m3", "per m³", 3), Unit("_per_ft3", "per ft³", 3, 1 / FOOT**3)),
+    (Unit("_cm_per_m", "cm/m", 2), Unit("_in_per_ft", "in/ft", 3, 2.54 / FOOT)),
     (Unit("_mm", "mm", 2), Unit("_in", "in", 3, 25.4)),
     (Unit("_cm", "cm", DBH_DECIMALS), Unit("_in", "in", 3, 2.54)),
     (Unit("_m", "m", 3), Unit("_ft", "ft", 2, FOOT)),

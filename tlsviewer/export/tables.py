@@ -6,6 +6,7 @@ import numpy as np
 
 from tlsviewer.analysis.stand import CLASS_WIDTH
 from tlsviewer.analysis.tree_figures import Shown, all_figures
+from tlsviewer.export.log_tables import log_tables
 from tlsviewer.export.results import PROGRAM, Results
 from tlsviewer.export.table import Table, text_column
 from tlsviewer.export.wording import (
@@ -30,6 +31,7 @@ def all_tables(results: Results) -> dict[str, Table]:
         **{kind.name: result_table(results, kind) for kind in RESULT_KINDS},
         "stand": stand_table(results),
         "diameter_classes": classes_table(results),
+        **log_tables(results),
     }
 
 
@@ -129,7 +131,8 @@ def about_table(results: Results) -> Table:
 
 
 def notes_table(results: Results) -> Table:
-    return Table({"note": text_column([*results.notes, *results.stand.notes])})
+    of_logs = results.log_totals.notes if results.assortments else []
+    return Table({"note": text_column([*results.notes, *results.stand.notes, *of_logs])})
 
 
 def class_width(results: Results) -> float:

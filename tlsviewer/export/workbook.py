@@ -10,6 +10,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font, PatternFill
 from openpyxl.utils import get_column_letter
 
+from tlsviewer.export.log_tables import assortments_table
 from tlsviewer.export.results import PROGRAM, Results
 from tlsviewer.export.table import Table
 from tlsviewer.export.tables import about_table, all_tables, edits_table, notes_table
@@ -24,8 +25,10 @@ def write(results: Results, folder: Path, progress: Progress) -> None:
     book = Workbook(write_only=True)
     book.properties.title = _NOT_IN_XML.sub(" ", results.plot.name)
     book.properties.creator = _NOT_IN_XML.sub(" ", results.plot.operator) or PROGRAM
-    tables = all_tables(results) | {"edits": edits_table(results), "about": about_table(results)}
-    tables["notes"] = notes_table(results)
+    tables = all_tables(results)
+    if results.assortments:
+        tables["assortments"] = assortments_table(results.assortments)
+    tables |= {"edits": edits_table(results), "about": about_table(results), "notes": notes_table(results)}
     try:
         for name, table in tables.items():
             _add_sheets(book, name, table, progress)

@@ -9,6 +9,7 @@ import numpy as np
 
 from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.analysis.leads import Lead
+from tlsviewer.analysis.logs import Assortments, Log, logs_of
 from tlsviewer.model.frame import Frame
 from tlsviewer.model.inventory import Inventory
 from tlsviewer.model.plot import Plot
@@ -131,6 +132,10 @@ class Project:
         return self._state.plot
 
     @property
+    def assortments(self) -> Assortments:
+        return self._state.assortments
+
+    @property
     def settings(self) -> Settings:
         """Of the next run. Those that gave the present trees are `inventory.settings`."""
         return self._settings
@@ -196,6 +201,9 @@ class Project:
     def slice_of(self, number: int, height: float) -> np.ndarray:
         """A copy of the slice nearest to a height."""
         return slices.slice_of(self._state, number, height)
+
+    def logs(self, number: int) -> tuple[Log, ...]:
+        return logs_of(self.tree(number), self.assortments, self._state.measured.settings)
 
     def review_order(self) -> list[int]:
         """Every tree's number: the most doubtful first, then the rest by number."""
@@ -291,6 +299,7 @@ class Project:
     remove_ground = edit_method(ground.remove_ground)
     pin_ground = edit_method(ground.pin_ground)
     set_record = edit_method(records.set_record)
+    set_assortments = edit_method(records.set_assortments)
     set_plot = edit_method(records.set_plot)
     set_boundary = edit_method(records.set_boundary)
     set_frame = edit_method(records.set_frame)

@@ -8,12 +8,13 @@ import numpy as np
 from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.analysis.leads import Lead, open_leads
 from tlsviewer.errors import InputError
+from tlsviewer.model.assortment import Assortment
 from tlsviewer.model.frame import Frame
 from tlsviewer.model.inventory import Inventory
 from tlsviewer.model.plot import Plot
 from tlsviewer.model.tree import Tree
 from tlsviewer.project.edit_log import EditLog
-from tlsviewer.project.history.changes import Change
+from tlsviewer.project.history.changes import ASSORTMENTS, Change
 from tlsviewer.project.history.ownership import Owners
 from tlsviewer.project.history.replay import Outlook
 from tlsviewer.project.scan_set import ScanSet
@@ -51,6 +52,11 @@ class ProjectState:
     def plot(self) -> Plot:
         stored = self.record("plot")
         return self._derive("plot", (stored,), lambda: Plot.from_json(stored or {}))
+
+    @property
+    def assortments(self) -> tuple[Assortment, ...]:
+        stored = self.record(ASSORTMENTS)
+        return self._derive(ASSORTMENTS, (stored,), lambda: tuple(Assortment(**row) for row in stored or ()))
 
     @property
     def inventory(self) -> Inventory | None:

@@ -127,12 +127,14 @@ def warm_views(project: Project) -> None:
 
 def warm_edits(project: Project) -> None:
     """The same for the common edits. Nothing is changed."""
+    from tlsviewer.algorithms.stems.cutting import warm_cutting
     from tlsviewer.pipeline.figures import measure
 
     bench, inventory = project.bench, project.inventory
     assert inventory
     for tree in list(project.trees.values())[:1]:
         measure(tree, inventory.settings, inventory.calibration)
+        warm_cutting()
         for slice_ in tree.stem.slices[tree.stem.slices["status"] == Status.ACCEPTED][-1:]:
             bench.judge(slice_)
             bench.fit(slice_)

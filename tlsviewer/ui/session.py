@@ -342,7 +342,8 @@ class Session(QObject):
             # The trees themselves are compared, since a worker's update may arrive after a later edit.
             changed = [n for n in before.keys() | trees.keys() if everything or before.get(n) is not trees.get(n)]
             self.stems = self.stems.updated(trees, changed, project.plot, project.inventory.settings)
-            self.context = Context(trees, project.plot, project.inventory.settings, project.frame)
+            settings = project.inventory.settings
+            self.context = Context(trees, project.plot, settings, project.frame, assortments=project.assortments)
         else:
             self.stems, self.context = Stems(), Context()
 

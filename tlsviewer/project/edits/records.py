@@ -1,19 +1,22 @@
-"""Edits of what belongs to no tree: the plot's description and boundary, and the map frame."""
+"""Edits of what belongs to no tree: the plot's description and boundary, its assortments, and the map frame."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tlsviewer.errors import InputError
+from tlsviewer.model.assortment import MOST_ASSORTMENTS, Assortment
 from tlsviewer.model.frame import Frame
 from tlsviewer.model.plot import Plot
 from tlsviewer.model.scan import ReadOptions
 from tlsviewer.project.edits.plot import typed_boundary
-from tlsviewer.project.history.changes import Change, Proposal, SetRecord
+from tlsviewer.project.history.changes import ASSORTMENTS, Change, Proposal, SetRecord
 from tlsviewer.project.state import ProjectState
 
 
@@ -37,6 +40,17 @@ def set_boundary(state: ProjectState, shape: str | None, *numbers: ArrayLike) ->
         return set_plot(state, replace(state.plot, boundary=None, circles=()), "Remove the plot boundary")
     flat = [float(value) for part in numbers for value in np.ravel(part)]
     return set_plot(state, replace(state.plot, boundary=typed_boundary(state, shape, flat)), "Set the plot boundary")
+
+
+def set_assortments(state: ProjectState, table: str | PathLike[str] | Iterable[Assortment] | None) -> Proposal:
+    """From a CSV file, a workbook or a list of `Assortment`. They replace any earlier ones, and None removes them."""
+    from tlsviewer.readers.assortments import read_assortments
+
+    rows = read_assortments(Path(table)) if isinstance(table, str | PathLike) else tuple(table or ())
+    if len(rows) > MOST_ASSORTMENTS or not all(isinstance(row, Assortment) for row in rows):
+        raise InputError(f"The assortments must be a file, or a list of up to {MOST_ASSORTMENTS} `Assortment`.")
+    label = "Set the assortments" if rows else "Remove the assortments"
+    return set_record(state, ASSORTMENTS, [asdict(row) for row in rows] or None, label)
 
 
 def set_frame(state: ProjectState, frame: Frame, label: str = "Georeference the plot") -> Proposal:

@@ -26,6 +26,7 @@ from tlsviewer.project.history.ownership import Owners, box_of_keys
 from tlsviewer.project.history.terrain_patches import patched, rebased
 
 _OVER_TOP = 0.2  # m: a slice is about so thick, so one that stands no higher above the top can still be the tree's
+ASSORTMENTS = "assortments"  # the record that lists the fields of each `Assortment`
 
 
 class Change:
@@ -319,7 +320,7 @@ def is_placeless(change: Change) -> bool:
     if change.key == "plot":
         plot = Plot.from_json(json.loads(change.text))
         return plot.boundary is None and plot.scanner is None
-    return change.key in ("species", CORRECTION)
+    return change.key in ("species", CORRECTION, ASSORTMENTS)
 
 
 def _put_stem(state: EditState, number: int, **values: Any) -> None:

@@ -38,19 +38,25 @@ class Sheet(NamedTuple):
     code_page: str = ""  # that its letters were guessed to be in
 
 
-def read_sheets(path: Path, is_header: Callable[[list[Cell]], bool]) -> list[Sheet]:
+def read_sheets(path: Path, is_header: Callable[[list[Cell]], bool], of: str = "trees") -> list[Sheet]:
+    """`of` is what the list should hold, for a refusal."""
+    wants_trees = of == "trees"
     if path.suffix.lower() == ".tlsproj":
-        raise unreadable(path, "it is a project, not a list of trees; give the trees.csv exported from it")
+        raise unreadable(
+            path, f"it is a project, not a list of {of}" + "; give the trees.csv exported from it" * wants_trees
+        )
     with reading(path), path.open("rb") as file:
         start, size = file.read(8), path.stat().st_size
     if not start:
         raise unreadable(path, "it is empty")
     if size > MOST_BYTES:
-        raise unreadable(path, f"it is larger than the {MOST_BYTES // 10**6} MB that a tree list may have")
+        raise unreadable(path, f"it is larger than the {MOST_BYTES // 10**6} MB that a list may have")
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise unreadable(path, "it is an old or password-protected Excel file; save it as .xlsx or CSV")
     if start.startswith((b"LASF", b"ASTM-E57")):
-        raise unreadable(path, "it is a point cloud, not a list of trees; run the inventory on it first")
+        raise unreadable(
+            path, f"it is a point cloud, not a list of {of}" + "; run the inventory on it first" * wants_trees
+        )
     return _workbook(path) if start.startswith(b"PK\x03\x04") else [_text(path, is_header)]
 
 
@@ -162,4 +168,4 @@ def _cell(value: object) -> Cell:
 
 
 def _too_long(path: Path) -> Exception:
-    return unreadable(path, f"it has more than the {MOST_ROWS:,} rows that a tree list may have")
+    return unreadable(path, f"it has more than the {MOST_ROWS:,} rows that a list may have")

@@ -80,12 +80,12 @@ class Heading(NamedTuple):
 
 
 def unit_named(text: str) -> str:
-    return _UNIT_OF.get("".join(_words(text)), "")
+    return _UNIT_OF.get("".join(words_in(text)), "")
 
 
 @lru_cache(4096)
 def heading(text: str) -> Heading:
-    words = _words(text)
+    words = words_in(text)
     unit = ""
     if len(words) > 1 and words[-1] in _UNIT_OF:
         unit = _UNIT_OF[words.pop()]
@@ -127,7 +127,8 @@ def axis_pairs(headings: list[Heading]) -> list[tuple[int, int]]:
     return sorted(pairs, key=pairs.__getitem__)
 
 
-def _words(text: str) -> list[str]:
+def words_in(text: str) -> list[str]:
+    """In lower case, without accents or punctuation."""
     text = text[:200].replace("°", " deg ").replace("ø", "o").replace("Ø", "d ")
     letters = (letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
     return re.findall(r"[^\W_]+", "".join(letters).casefold())

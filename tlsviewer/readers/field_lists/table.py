@@ -23,7 +23,7 @@ from tlsviewer.readers.field_lists.headings import MEANINGS, Heading, axis_pairs
 from tlsviewer.readers.refusal import quoted, unreadable
 
 EVERY_PLOT = "all"
-_SUMMARY = re.compile(r"\W*(total|totals|sum|summe|mean|average|mittel|mittelwert|moyenne|min|max|count)\W*", re.I)
+SUMMARY = re.compile(r"\W*(total|totals|sum|summe|mean|average|mittel|mittelwert|moyenne|min|max|count)\W*", re.I)
 _HASH_TAG = re.compile(r"#\s*(?:[^\s#]{1,20}|\w{1,4}\s\w{1,4})")
 _DEAD_SHEET = re.compile(r"snag|dead|stump|logs|totholz", re.I)
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d]{1,7}|°)")
@@ -199,7 +199,7 @@ class ListTable:
                 block = title or block
             elif len(filled) == 1 or (sheet.spaced and not _holds_numbers(row)):
                 title = " ".join(map(text_in, filled))
-            elif _SUMMARY.fullmatch(str(filled[0])):
+            elif SUMMARY.fullmatch(str(filled[0])):
                 continue
             elif self._is_comment(row, filled[0]):
                 comments += [line] * _holds_numbers(row)

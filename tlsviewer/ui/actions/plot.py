@@ -94,6 +94,12 @@ def _a_boundary(session: Session) -> str:
     return "" if session.opened_project.plot.boundary else "The plot has no boundary."
 
 
+def edit_assortments(session: Session) -> None:
+    from tlsviewer.ui.dialogs.assortments_dialog import AssortmentsDialog
+
+    AssortmentsDialog(session).open()
+
+
 def _one_scan(session: Session) -> str:
     return "" if len(session.scans) == 1 else "The shaded area is for a plot with a single scan."
 
@@ -115,6 +121,10 @@ MENU = (
            lambda session: session.called.emit("Plot"), enabling.scans, "4", "map-outline"),
     Action("stand", "&Stand figures", "The figures per hectare, and the diameter distribution.",
            lambda session: session.called.emit("Stand"), enabling.result, "5", "chart-histogram"),
+    Action("logs", "&Logs", "The stand's volume and value by assortment, and the chosen tree's logs.",
+           lambda session: session.called.emit("Logs"), enabling.figures, icon="saw-blade"),
+    Action("assortments", "&Assortments…", "The kinds of log, with their limits and prices.",
+           edit_assortments, enabling.writable),
     Action("estimate heights", "Estimate missing &heights", "From the stand's height curve, or from the field list.",
            adjusting.estimate_heights, enabling.editable_result, icon="chart-bell-curve-cumulative"),
     Action("remove estimates", "Remove the esti&mated heights", "Those trees then have no height or volume again.",

@@ -21,7 +21,7 @@ class StandPanel(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self.table, self.notes, self.chart = _Table(), paragraph(), DistributionChart(session)
+        self.table, self.notes, self.chart = FigureTable(), paragraph(), DistributionChart(session)
         self.notes.setContentsMargins(8, 0, 8, 0)
         layout = QVBoxLayout(self)
         layout.setSpacing(4)
@@ -57,9 +57,12 @@ class StandPanel(QWidget):
             self.table.fill(["", *headings], rows)
 
 
-class _Table(QTableWidget):
-    def __init__(self) -> None:
+class FigureTable(QTableWidget):
+    """A few rows, each a label and numbers. It is as high as they are."""
+
+    def __init__(self, bold_column: int | None = 1) -> None:
         super().__init__()
+        self._bold_column = bold_column
         self.setShowGrid(False)
         self.setWordWrap(False)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -85,7 +88,7 @@ class _Table(QTableWidget):
                 item = QTableWidgetItem(text)
                 if column:
                     item.setTextAlignment(RIGHT)
-                if column == 1:
+                if column == self._bold_column:
                     item.setFont(bold)
                 self.setItem(row, column, item)
         bar = self.horizontalScrollBar().sizeHint().height()

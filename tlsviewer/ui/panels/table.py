@@ -7,6 +7,7 @@ from typing import NamedTuple
 from PySide6.QtWidgets import QWidget
 
 from tlsviewer.ui.panels.history import HistoryPanel
+from tlsviewer.ui.panels.logs import LogsPanel
 from tlsviewer.ui.panels.matching_panels import field_panel, growth_panel
 from tlsviewer.ui.panels.plot_form import PlotPanel
 from tlsviewer.ui.panels.scans import ScansPanel
@@ -50,6 +51,7 @@ PANELS = (
     Panel("Silhouettes", MIDDLE, SilhouetteSheet),
     Panel("Plot", MIDDLE, PlotPanel),
     Panel("Stand", MIDDLE, StandPanel),
+    Panel("Logs", MIDDLE, LogsPanel),
     Panel("Fitters", MIDDLE, FitterSheet),
     Panel("Field", MIDDLE, field_panel),
     Panel("Growth", MIDDLE, growth_panel),

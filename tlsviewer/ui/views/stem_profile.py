@@ -14,6 +14,7 @@ from tlsviewer.ui.right_click import Subject
 from tlsviewer.ui.selection import axis_at, position, slice_heights, top_of
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.chart import Axis, Chart
+from tlsviewer.ui.views.log_marks import draw_logs
 from tlsviewer.ui.views.mouse_view import Grip
 
 BAND_SDS = 2  # standard deviations on either side of the taper curve
@@ -75,6 +76,7 @@ class SideView(StemProfile):
         self.levels = Levels(session)
         self._across = np.array([1.0, 0.0])
         session.stem_points_changed.connect(self.redraw)
+        session.updated.connect(lambda update: self.redraw() if update.records else None)  # the assortments
 
     def extent(self) -> Box | None:
         tree = self.session.tree
@@ -115,6 +117,7 @@ class SideView(StemProfile):
             painter, flat[flat[:, 0] > self.to_plane(np.array(self.padding[:2]))[0]], theme.rgb(colours.muted), 1
         )
         painter.setOpacity(1)
+        draw_logs(painter, self)
         slices = tree.stem.slices[tree.stem.slices["status"] != Status.FAILED]
         middle = self.pixels_of(np.column_stack([slices["x"], slices["y"], slices["z"]]))
         reach = slices["diameter"] / 2 * self.scale[0]
