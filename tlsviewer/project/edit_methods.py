@@ -1,15 +1,26 @@
-"""Makes methods of `Project` from edit functions, with the same parameters and docstring."""
+"""Makes methods of `Project` from functions of its state, with the same parameters and docstring."""
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, Concatenate, ParamSpec
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from tlsviewer.model.tree import Tree
 from tlsviewer.project.history.changes import Proposal
 from tlsviewer.project.state import ProjectState
 
 P = ParamSpec("P")
+R = TypeVar("R")
 EditFunction = Callable[Concatenate[ProjectState, P], Proposal]
+
+
+def reading_method(read: Callable[Concatenate[ProjectState, P], R]) -> Callable[Concatenate[Any, P], R]:
+    """For a function that changes nothing."""
+
+    @wraps(read)
+    def method(project: Any, /, *arguments: P.args, **named: P.kwargs) -> R:
+        return read(project._state, *arguments, **named)
+
+    return method
 
 
 def edit_method(edit: EditFunction[P]) -> Callable[Concatenate[Any, P], None]:

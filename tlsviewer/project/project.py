@@ -17,8 +17,9 @@ from tlsviewer.model.scan import Points, ReadOptions, Scan
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.tree import Tree
 from tlsviewer.progress import Progress
+from tlsviewer.project import limbs
 from tlsviewer.project.edit_log import EditLog
-from tlsviewer.project.edit_methods import edit_method, tree_method
+from tlsviewer.project.edit_methods import edit_method, reading_method, tree_method
 from tlsviewer.project.edits import ground, leads, numbering, points, records, slices
 from tlsviewer.project.edits import trees as tree_edits
 from tlsviewer.project.history.adjustments import Adjustments
@@ -213,6 +214,8 @@ class Project:
     def tree_numbers(self, xyz: np.ndarray) -> np.ndarray:
         """The tree that each point (n, 3) belongs to, with the edits; 0 for none."""
         return self._state.tree_numbers(xyz)
+
+    limb_at = reading_method(limbs.limb_at)
 
     def record(self, key: str, default: Any = None) -> Any:
         """What `set_record` stored, as it comes back from JSON. Do not alter it in place."""

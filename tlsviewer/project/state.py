@@ -51,7 +51,7 @@ class ProjectState:
     @property
     def plot(self) -> Plot:
         stored = self.record("plot")
-        return self._derive("plot", (stored,), lambda: Plot.from_json(stored or {}))
+        return self.derive("plot", (stored,), lambda: Plot.from_json(stored or {}))
 
     @property
     def assortments(self) -> tuple[Assortment, ...]:
@@ -88,7 +88,7 @@ class ProjectState:
         outcome = self.edits.outcome
         leads = outcome.inventory.leads if outcome.inventory else np.empty((0, 4))
         dismissed = outcome.records.get(DISMISSED, ())
-        return self._derive("leads", (outcome,), lambda: open_leads(leads, outcome.trees.values(), dismissed))
+        return self.derive("leads", (outcome,), lambda: open_leads(leads, outcome.trees.values(), dismissed))
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -102,7 +102,7 @@ class ProjectState:
     @property
     def remeasurer(self) -> "Remeasurer":
         terrain = self.terrain
-        return self._derive("remeasurer", (self.store, self.inventory, terrain), lambda: self.remeasurer_on(terrain))
+        return self.derive("remeasurer", (self.store, self.inventory, terrain), lambda: self.remeasurer_on(terrain))
 
     def remeasurer_on(self, terrain: Terrain | None) -> "Remeasurer":
         from tlsviewer.pipeline.remeasure import Remeasurer
@@ -142,12 +142,12 @@ class ProjectState:
 
         if inventory is None or not len(xyz):
             return np.zeros(len(xyz), np.int32), np.zeros(1, np.int32)
-        labels = self._derive("labels", (inventory,), lambda: Labels(self.path / WORK_NAME, inventory)).of(xyz)
+        labels = self.derive("labels", (inventory,), lambda: Labels(self.path / WORK_NAME, inventory)).of(xyz)
         number_of = np.zeros(max([labels.max(), *(tree.label for tree in inventory.trees)]) + 1, np.int32)
         number_of[[tree.label for tree in inventory.trees]] = [tree.number for tree in inventory.trees]
         return labels, number_of
 
-    def _derive(self, name: str, inputs: tuple[Any, ...], make: Callable[[], Any]) -> Any:
+    def derive(self, name: str, inputs: tuple[Any, ...], make: Callable[[], Any]) -> Any:
         """`make()`, kept for as long as `inputs` are the same objects."""
         kept = self._derived.get(name)
         if kept is None or any(old is not new for old, new in zip(kept[0], inputs, strict=True)):

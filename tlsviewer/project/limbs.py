@@ -1,0 +1,112 @@
+"""Finding the limb at a click, among the points that its tree owns at present."""
+
+from functools import lru_cache, partial
+from itertools import product
+from math import floor
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from tlsviewer.errors import InputError
+from tlsviewer.model.frame import Box
+from tlsviewer.project.edits.crowns import box_of_trees
+from tlsviewer.project.state import ProjectState
+from tlsviewer.tiles.store import PointStore
+
+if TYPE_CHECKING:
+    from tlsviewer.algorithms.crowns.limbs import Skeleton
+
+CLICK_REACH = 0.5  # m from the given place to the nearest point
+_CELL = 4.0  # m. The voxels' boxes take every point to find, so they are kept for squares of this side,
+_CELLS_KEPT = 256  # and so many of those: about 100 MB in a dense broadleaf stand
+_MARGIN = 1.5  # m about a crown's outline, within which its tree's points are taken
+_UNOWNED_REACH = 6.0  # m about a click on points of no tree
+_LITTER = 0.25  # m above the ground: lower points of no tree are no limb
+
+
+class Limb(NamedTuple):
+    """Nested choices of one tree's voxels, from a twig to the whole tree."""
+
+    tree: int  # 0 for points of no tree
+    xyz: np.ndarray  # (n, 3): a point in each voxel of the largest choice
+    sizes: np.ndarray  # (n,): the first choice that holds it; 0 is the one at the click, and smaller ones are negative
+
+    def grown(self, steps: int) -> np.ndarray:
+        return self.xyz[self.sizes <= max(steps, self.sizes.min())]
+
+
+class _Tree(NamedTuple):
+    xyz: np.ndarray  # a point in each voxel
+    piece: np.ndarray  # of each voxel
+    skeleton: "Skeleton"
+
+
+def limb_at(state: ProjectState, x: float, y: float, z: float, grow: int = 0) -> np.ndarray:
+    """All that hangs on the point nearest to a place: one point (n, 3) for each 10 cm voxel, for `give_points`.
+
+    Each step of `grow` goes further down the limb and then down the stem; a negative one goes towards its tip.
+    """
+    return find_limb(state, np.array([x, y, z], np.float64)).grown(grow)
+
+
+def find_limb(state: ProjectState, place: np.ndarray) -> Limb:
+    from tlsviewer.algorithms.crowns.limbs import limb_sizes
+
+    if not (np.abs(place) < 1e5).all():
+        raise InputError("A limb's place is three numbers in local metres, which `frame.to_local` gives.")
+    near = state.remeasurer.site.store.within(
+        Box.around(*place[:2], CLICK_REACH), (place[2] - CLICK_REACH, place[2] + CLICK_REACH), ()
+    ).xyz
+    if not len(near):
+        raise InputError(f"The scans have no point within {CLICK_REACH:g} m of that place.")
+    point = near[np.linalg.norm(near - place, axis=1).argmin()]
+    number = int(state.tree_numbers(point[None])[0])
+    box = Box.around(*point[:2].tolist(), _MARGIN if number else _UNOWNED_REACH)
+    if number and not (own := box_of_trees([state.tree(number)]).grown(_MARGIN)).holds(point):
+        box = Box(min(box.x0, own.x0), min(box.y0, own.y0), max(box.x1, own.x1), max(box.y1, own.y1))
+    elif number:
+        box = own
+    inputs = state.edits.outcome, state.store
+    tree = state.derive("skeletons", inputs, lambda: lru_cache(4)(partial(_tree_in, state)))(number, box)
+    distance = np.linalg.norm(tree.xyz - point, axis=1) if tree else np.array([np.inf])
+    if distance.min() > _LITTER:
+        raise InputError("That is the ground; click a limb.")
+    sizes, first = limb_sizes(tree.skeleton, int(tree.piece[distance.argmin()]))
+    sizes = sizes[tree.piece]
+    return Limb(number, tree.xyz[sizes >= 0], sizes[sizes >= 0] - first)
+
+
+def read_ahead(state: ProjectState, box: Box) -> None:
+    """Prepare for clicks in an area."""
+    _voxel_boxes(state, box)
+
+
+def _tree_in(state: ProjectState, number: int, box: Box) -> _Tree | None:
+    from tlsviewer.algorithms.crowns.limbs import skeleton_of
+    from tlsviewer.algorithms.crowns.pieces import cut_into_pieces
+    from tlsviewer.algorithms.voxel_boxes import merge_boxes
+    from tlsviewer.pipeline.default.segmentation import axes_of
+
+    site, (low, high) = state.remeasurer.site, _voxel_boxes(state, box)
+    rows = np.flatnonzero(box.holds(low))
+    rows = rows[state.tree_numbers(low[rows]) == number]
+    low, high = merge_boxes(low[rows], high[rows], len(rows))  # a voxel on a square's edge was read twice
+    xyz = (low + high) / 2
+    clearance = xyz[:, 2] - site.terrain.at(xyz) - max(_LITTER, site.calibration.floor)
+    rows = np.flatnonzero((clearance > 0) | (number > 0))
+    if not len(rows):
+        return None
+    pieces = cut_into_pieces(low[rows], high[rows], clearance[rows], np.ones(len(rows), bool))
+    return _Tree(xyz[rows], pieces.of_voxel, skeleton_of(pieces, axes_of([state.tree(number).stem] if number else [])))
+
+
+def _voxel_boxes(state: ProjectState, box: Box) -> tuple[np.ndarray, np.ndarray]:
+    store = state.remeasurer.site.store
+    read = state.derive("voxel boxes", (store,), lambda: lru_cache(_CELLS_KEPT)(partial(_read_cell, store)))
+    x0, y0, x1, y1 = (floor(edge / _CELL) for edge in box)
+    lows, highs = zip(*(read(*cell) for cell in product(range(x0, x1 + 1), range(y0, y1 + 1))), strict=True)
+    return np.concatenate(lows), np.concatenate(highs)
+
+
+def _read_cell(store: PointStore, i: int, j: int) -> tuple[np.ndarray, np.ndarray]:
+    return store.voxel_boxes(Box(i * _CELL, j * _CELL, (i + 1) * _CELL, (j + 1) * _CELL))
