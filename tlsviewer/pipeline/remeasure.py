@@ -21,7 +21,7 @@ from tlsviewer.model.stem_geometry import axis_at, breast_height_of, radius_at, 
 from tlsviewer.model.tree import Crown, Stem, Tree
 from tlsviewer.pipeline.default import detector, tracer
 from tlsviewer.pipeline.default.fitter import LEAST_POINTS, fitted, judged, points_about, reach_for, section_of
-from tlsviewer.pipeline.default.segmentation import share_box
+from tlsviewer.pipeline.default.segmentation import axes_of, hanging_from, share_box
 from tlsviewer.pipeline.default.tracker import Track, follow, start_of
 from tlsviewer.pipeline.point_groups import with_groups
 from tlsviewer.pipeline.registry import FITTERS, method_of
@@ -33,6 +33,9 @@ from tlsviewer.tiles.store import PointStore
 _USUAL_THICKNESS = 0.2  # m, for a slice that has none
 _SAME_LEVEL = 0.05  # m: the analyst's circle replaces a slice or a node this near
 _CROWN_ROOM, _CROWN_ROOM_PER_DBH, _MOST_CROWN_ROOM = 3.5, 12.0, 12.0  # m, a factor, m: where a crown is looked for
+
+_DELETED_DBH = 0.25  # a deleted stem competes as one of this share of its DBH, so it loses contested points
+_CLEAR_STEM = 2.0  # m of rings that lie in no other stem
 
 # Finding the stem at a click. Tuned on simulated plots.
 _CLICK_REACH = 0.5  # m from the click to the bark
@@ -158,10 +161,22 @@ class Remeasurer:
     def stem_base(self, slices: np.ndarray) -> tuple[float, float]:
         return tracer.stem_base_of(self.site.terrain, slices)
 
-    def share_points(self, stems: Sequence[Stem], box: Box | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """The voxel points in a box, or else about the first stem, and for each an index into `stems`, or -1."""
-        xyz, owner = share_box(self.site, stems, box or self.crown_room(stems[0]))
-        return xyz, np.maximum(owner, -1)
+    def share_points(
+        self, stems: Sequence[Stem], box: Box | None = None, deleted: Sequence[Stem] = ()
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The voxel points in a box, or else about the first stem, and for each an index into `stems`, or -1.
+
+        A `deleted` stem that stands by itself is still there in the cloud. It keeps what clearly hangs on it from the
+        others, or deleting a dead tree would hand its whole crown to a neighbour.
+        """
+        is_hanging = np.isfinite(hanging_from(self.site, [*deleted, *stems])) if deleted else ()
+        kept = [
+            stem for stem, hangs in zip(deleted, is_hanging, strict=False) if not hangs and _stands_clear(stem, stems)
+        ]
+        axes = axes_of([*stems, *kept])
+        axes.dbh[len(stems) :] *= _DELETED_DBH
+        xyz, owner = share_box(self.site, axes, box or self.crown_room(stems[0]))
+        return xyz, np.where(owner < len(stems), np.maximum(owner, -1), -1)
 
     def crown_room(self, stem: Stem) -> Box:
         """Where a stem's crown is looked for."""
@@ -197,3 +212,12 @@ class Remeasurer:
             stem_like[rows] = (gap > _OWNED_SHARE * circles[nearest, 2] + _OWNED).all(axis=1)
         xyz[:, 2] += site.terrain.at(xyz)
         return xyz, stem_like
+
+
+def _stands_clear(stem: Stem, others: Sequence[Stem]) -> bool:
+    """Whether it has a length of rings of its own, and is no second trace of another stem."""
+    rings = stem.slices[stem.slices["status"] == Status.ACCEPTED]
+    is_own, xy = np.ones(len(rings), bool), np.column_stack([rings["x"], rings["y"]])
+    for other in others:
+        is_own &= np.linalg.norm(xy - axis_at(other, rings["z"]), axis=1) > radius_at(other, rings["z"])
+    return bool(is_own.any() and is_own.mean() > 0.5 and np.ptp(rings["z"][is_own]) > _CLEAR_STEM)

@@ -13,6 +13,11 @@ R = TypeVar("R")
 EditFunction = Callable[Concatenate[ProjectState, P], Proposal]
 
 
+def state_of(project: Any) -> ProjectState:
+    """For the window, which shows what an edit would take before it is made. It is not public."""
+    return project._state
+
+
 def reading_method(read: Callable[Concatenate[ProjectState, P], R]) -> Callable[Concatenate[Any, P], R]:
     """For a function that changes nothing."""
 

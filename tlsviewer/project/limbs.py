@@ -1,5 +1,6 @@
 """Finding the limb at a click, among the points that its tree owns at present."""
 
+from contextlib import suppress
 from functools import lru_cache, partial
 from itertools import product
 from math import floor
@@ -9,7 +10,7 @@ import numpy as np
 
 from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Box
-from tlsviewer.project.edits.crowns import box_of_trees
+from tlsviewer.project.edits.crowns import box_of, box_of_trees
 from tlsviewer.project.state import ProjectState
 from tlsviewer.tiles.store import PointStore
 
@@ -20,7 +21,7 @@ CLICK_REACH = 0.5  # m from the given place to the nearest point
 _CELL = 4.0  # m. The voxels' boxes take every point to find, so they are kept for squares of this side,
 _CELLS_KEPT = 256  # and so many of those: about 100 MB in a dense broadleaf stand
 _MARGIN = 1.5  # m about a crown's outline, within which its tree's points are taken
-_UNOWNED_REACH = 6.0  # m about a click on points of no tree
+_FARTHEST = 1e5  # m from the origin: beyond it lie map coordinates, given by mistake
 _LITTER = 0.25  # m above the ground: lower points of no tree are no limb
 
 
@@ -52,33 +53,38 @@ def limb_at(state: ProjectState, x: float, y: float, z: float, grow: int = 0) ->
 def find_limb(state: ProjectState, place: np.ndarray) -> Limb:
     from tlsviewer.algorithms.crowns.limbs import limb_sizes
 
-    if not (np.abs(place) < 1e5).all():
-        raise InputError("A limb's place is three numbers in local metres, which `frame.to_local` gives.")
-    near = state.remeasurer.site.store.within(
-        Box.around(*place[:2], CLICK_REACH), (place[2] - CLICK_REACH, place[2] + CLICK_REACH), ()
-    ).xyz
-    if not len(near):
-        raise InputError(f"The scans have no point within {CLICK_REACH:g} m of that place.")
-    point = near[np.linalg.norm(near - place, axis=1).argmin()]
-    number = int(state.tree_numbers(point[None])[0])
-    box = Box.around(*point[:2].tolist(), _MARGIN if number else _UNOWNED_REACH)
-    if number and not (own := box_of_trees([state.tree(number)]).grown(_MARGIN)).holds(point):
-        box = Box(min(box.x0, own.x0), min(box.y0, own.y0), max(box.x1, own.x1), max(box.y1, own.y1))
-    elif number:
-        box = own
-    inputs = state.edits.outcome, state.store
-    tree = state.derive("skeletons", inputs, lambda: lru_cache(4)(partial(_tree_in, state)))(number, box)
-    distance = np.linalg.norm(tree.xyz - point, axis=1) if tree else np.array([np.inf])
-    if distance.min() > _LITTER:
+    point, number, tree = _tree_at(state, place)
+    if tree is None or (distance := np.linalg.norm(tree.xyz - point, axis=1)).min() > _LITTER:
         raise InputError("That is the ground; click a limb.")
     sizes, first = limb_sizes(tree.skeleton, int(tree.piece[distance.argmin()]))
     sizes = sizes[tree.piece]
     return Limb(number, tree.xyz[sizes >= 0], sizes[sizes >= 0] - first)
 
 
-def read_ahead(state: ProjectState, box: Box) -> None:
-    """Prepare for clicks in an area."""
-    _voxel_boxes(state, box)
+def read_ahead(state: ProjectState, place: np.ndarray) -> None:
+    """Prepare for a click on the tree at a place, if there is one."""
+    with suppress(InputError):
+        _tree_at(state, place)
+
+
+def _tree_at(state: ProjectState, place: np.ndarray) -> tuple[np.ndarray, int, _Tree | None]:
+    """The scanned point nearest to a place, the number of its tree, and that tree's limbs."""
+    if not (np.abs(place) < _FARTHEST).all():
+        raise InputError("A limb's place is three numbers in local metres, which `frame.to_local` gives.")
+    x, y, z = place.tolist()
+    near = state.remeasurer.site.store.within(Box.around(x, y, CLICK_REACH), (z - CLICK_REACH, z + CLICK_REACH), ()).xyz
+    if not len(near):
+        raise InputError(f"The scans have no point within {CLICK_REACH:g} m of that place.")
+    point = near[np.linalg.norm(near - place, axis=1).argmin()]
+    number = int(state.tree_numbers(point[None])[0])
+    # The area goes by whole squares, so that clicks near each other ask for the same.
+    x, y = (_CELL * (point[:2] // _CELL + 0.5)).tolist()
+    square = Box.around(x, y, _CELL / 2)
+    box = box_of_trees([state.tree(number)]).grown(_MARGIN) if number else square.grown(_CELL - 0.01)
+    if not box.holds(point):
+        box = box_of(np.reshape([box, square], (-1, 2)))
+    trees = state.derive("limbs", (state.edits.outcome, state.store), lambda: lru_cache(8)(partial(_tree_in, state)))
+    return point, number, trees(number, box)
 
 
 def _tree_in(state: ProjectState, number: int, box: Box) -> _Tree | None:

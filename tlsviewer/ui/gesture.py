@@ -19,3 +19,4 @@ class Gesture:
     points: np.ndarray
     end: QPoint  # on the screen
     matrix: np.ndarray | None = None
+    extend: bool = False  # Ctrl or Shift was held

@@ -22,6 +22,7 @@ from tlsviewer.project.edits.slices import nearest_slice
 from tlsviewer.project.history.audit_trail import Update
 from tlsviewer.project.project import Project
 from tlsviewer.ui import fetching, preferences, theme
+from tlsviewer.ui.catch import Catch
 from tlsviewer.ui.display import Display
 from tlsviewer.ui.gesture import Gesture
 from tlsviewer.ui.jobs import Jobs
@@ -56,6 +57,7 @@ class Tool:
     clicks: int = 1
     # From the clicks so far and the cursor, the closed outline to show; without one, a line joins them.
     preview: Callable[[np.ndarray], np.ndarray | None] | None = None
+    stays: bool = False  # after a gesture, until an edit is made
 
 
 class Session(QObject):
@@ -70,6 +72,7 @@ class Session(QObject):
     display_changed = Signal()
     layers_changed = Signal()  # emit it to have the maps painted again
     tool_changed = Signal()
+    catch_changed = Signal()
     aimed = Signal(str)  # asks the 3D view for one of `scene.framing.AIMS`
     spotted = Signal(bool)  # `spot` has changed, or is asked for again; true if it is to be framed
     called = Signal(str)  # asks a panel, by its title, or a field to come forward
@@ -89,6 +92,7 @@ class Session(QObject):
         self.actions: dict[str, QAction] = {}  # by name
         self.tool: Tool | None = None
         self.lassos: tuple[Lasso, ...] = ()  # on the chosen slice
+        self.catch: Catch | None = None  # the points that the tool is about to give
         self.spot: Spot | None = None
         self.trees: Mapping[int, Tree] = {}
         self.stems = Stems()
@@ -254,7 +258,13 @@ class Session(QObject):
 
     def use(self, tool: Tool | None) -> None:
         self.tool = tool
+        self.hold(None)
         self.tool_changed.emit()
+
+    def hold(self, catch: Catch | None) -> None:
+        if catch is not self.catch:
+            self.catch = catch
+            self.catch_changed.emit()
 
     def why_no_edits(self) -> str:
         if self.project is None:
@@ -302,6 +312,8 @@ class Session(QObject):
     def _update(self, project: Project | None, update: Update) -> None:
         if project is not self.project:
             return
+        if self.catch and (update.points or update.scans):
+            self.use(None)  # What was caught may have other owners now.
         place, leads = self.place_in_order or 0, set(self.leads)
         self._take_trees(everything=update.inventory or bool(update.records))
         if update.inventory or update.records:

@@ -70,6 +70,8 @@ QPushButton:default, QPushButton#primary {{ background: {accent}; border-color: 
 QPushButton:disabled, QPushButton#primary:disabled {{ background: {window}; border-color: {line}; color: {faint}; }}
 QPushButton#link {{ background: transparent; border: none; color: {accent}; padding: 2px 0; text-align: left; }}
 QLineEdit {{ background: {canvas}; border: 1px solid {line}; border-radius: 4px; padding: 2px 4px; }}
+QFrame#catch {{ background: {window}; border: 1px solid {line}; border-radius: 4px; }}
+QFrame#catch QPushButton {{ padding: 3px 8px; }}
 QLineEdit:focus {{ border-color: {accent}; }}
 QComboBox {{ background: {raised}; border: 1px solid {line}; border-radius: 4px; padding: 2px 6px; }}
 QComboBox:editable {{ background: {canvas}; }}

@@ -143,12 +143,12 @@ def on_bark(xyz: np.ndarray, axes: stem_axes.Axes) -> np.ndarray:
     return stem_axes.on_stems(xyz, axes, _BARK)
 
 
-def share_box(site: Site, stems: Sequence[Stem], box: Box) -> tuple[np.ndarray, np.ndarray]:
-    """The voxel points in a box, and for each an index into `stems` or a negative number. No stem is a limb."""
-    patch, axes = pieces_in(site, box), axes_of(stems)
+def share_box(site: Site, axes: stem_axes.Axes, box: Box) -> tuple[np.ndarray, np.ndarray]:
+    """The voxel points in a box, and for each an index into the stems or a negative number. No stem is a limb."""
+    patch = pieces_in(site, box)
     graph = joined([patch])
     nowhere = np.zeros(len(graph.pieces), bool)
-    sharing = share_pieces(*graph, axes, nowhere, site.calibration.floor, np.full(len(stems), np.nan))
+    sharing = share_pieces(*graph, axes, nowhere, site.calibration.floor, np.full(len(axes.dbh), np.nan))
     owners = np.append(sharing.owner, -1)[rows_of(graph.pieces["key"], patch["keys"])]
     stem = on_bark(patch["xyz"], axes)
     return patch["xyz"], np.where(stem >= 0, stem, np.append(owners, -1)[patch["piece"]])

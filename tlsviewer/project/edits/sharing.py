@@ -20,6 +20,7 @@ from tlsviewer.project.state import ProjectState
 _MARGIN = 1.0  # m about crowns and stems, so that the paths to them are whole
 _RIVAL_SHARE = 0.03  # a tree with this share of the trees' voxels in a crown's room takes part, wherever it stands
 _TOUCH = 0.4  # m: two trees touch where they have voxels in one cube of this side
+_LEAST_LEGACY = 20  # voxels: a neighbour that would get fewer of a deleted tree is left as it is
 _GROUP = 24.0  # m: deleted trees that stand in one square of this side are shared out together
 
 
@@ -65,8 +66,9 @@ def inherited(state: ProjectState, changes: Sequence[Change], deleted: Sequence[
         owners = state.tree_numbers(there)
         left = there[np.isin(owners, numbers)]
         if heirs := [number for number in touching(left, there, owners) if number in outlook.trees]:
-            xyz, won, _ = _shared(state, outlook, box_of(left).grown(_MARGIN), heirs)
+            xyz, won, _ = _shared(state, outlook, box_of(left).grown(_MARGIN), heirs, deleted=trees)
             moves = np.isin(state.tree_numbers(xyz), numbers) & (won > 0)
+            moves &= np.bincount(won, moves)[won] >= _LEAST_LEGACY
             gifts += _gifts(xyz[moves], won[moves])
             moved.append(xyz[moves])
     return with_crowns(state, [*changes, *gifts], np.concatenate(moved))
@@ -80,13 +82,20 @@ def touching(some: np.ndarray, xyz: np.ndarray, owners: np.ndarray) -> list[int]
 
 
 def _shared(
-    state: ProjectState, outlook: Outlook, room: Box, rivals: Sequence[int], twins: Sequence[tuple[int, Tree]] = ()
+    state: ProjectState,
+    outlook: Outlook,
+    room: Box,
+    rivals: Sequence[int],
+    twins: Sequence[tuple[int, Tree]] = (),
+    deleted: Sequence[Tree] = (),
 ) -> tuple[np.ndarray, np.ndarray, list[int]]:
     """The voxel points in the room, the tree that each hangs on or 0, and the trees that took part."""
     box = _joined([room, *(box_of(centres(outlook.trees[n].stem.slices)).grown(_MARGIN) for n in rivals)])
     feet = np.array([centres(tree.stem.slices[:1])[0] for tree in outlook.trees.values()])
     standing = [*(each for each, is_in in zip(outlook.trees.items(), box.holds(feet), strict=True) if is_in), *twins]
-    xyz, index = state.remeasurer.share_points([tree.stem for _, tree in standing], box)
+    xyz, index = state.remeasurer.share_points(
+        [tree.stem for _, tree in standing], box, [tree.stem for tree in deleted]
+    )
     xyz, index = xyz[room.holds(xyz)], index[room.holds(xyz)]
     numbers = [number for number, _ in standing]
     tops = [outlook.trees[n].crown.top if outlook.trees[n].crown.top_given else np.inf for n in numbers]

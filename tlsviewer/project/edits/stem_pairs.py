@@ -20,6 +20,7 @@ BARK_BAND = 0.02  # m either side of a circle, within which a point is that stem
 # Stems that are grown together still have their centres this far apart, as a share of the sum of their radii.
 LEAST_SEPARATION = 0.6
 CLICK_REACHES = (0.12, 0.25, 0.5)  # m around a click, for stems from thin to thick
+_RUN, _BEND = 1.5, 0.3  # m of stem that give its direction; m below a meeting, in which a trace bends across
 LOYALTY = 1.05  # a pair must explain this much more to replace the circle that the tree has
 # The analyst has seen two stems, so these only rule out circles through a few twigs or through both stems.
 LEAST_POINTS, LEAST_RIM, MOST_INSIDE = 8, 0.2, 0.35
@@ -50,6 +51,26 @@ def merged_slices(first: np.ndarray, second: np.ndarray, gap: float) -> np.ndarr
     decided = first[(first["status"] == Status.ACCEPTED) | (first["reason"] == Reason.REJECTED_BY_THE_ANALYST)]
     slices = joined(decided, second[second["status"] == Status.ACCEPTED], gap)
     return joined(joined(slices, first, gap), second, gap)
+
+
+def untangled(old: Stem, first: Stem, second: Stem, z: float, gap: float) -> np.ndarray:
+    """The slices that a split tree keeps. Those that lie on the second stem give way to the first's, if it has any.
+
+    `first` and `second` are the two stems as traced anew from the slice at `z`.
+    """
+    own, other = _rings(first), _rings(second)
+    joins = own["z"][(own["z"] > z) & ~_apart_at(own, other, own["z"])]
+    if len(joins) and _miss_at(other, joins[0]) < _miss_at(own, joins[0]):
+        own = own[own["z"] < joins[0]]  # Its new trace has jumped across too.
+    slices = old.slices
+    x, y, radius = _circles_at(other, slices["z"])
+    is_on_other = np.hypot(slices["x"] - x, slices["y"] - y) < np.fmax(radius, slices["diameter"] / 2)
+    is_on_other &= (slices["z"] < other["z"][-1] + _RUN) & _apart_at(own, other, slices["z"]) & ~slices["edited"]
+    # What the old trace found beyond its last ring on the second stem is that stem's too.
+    is_own = ~is_on_other & (slices["status"] == Status.ACCEPTED) & (slices["z"] <= own["z"][-1] + gap)
+    if is_on_other.any() and not is_own[slices["z"] > slices["z"][is_on_other][-1]].any():
+        is_on_other |= (slices["z"] > slices["z"][is_on_other][-1]) & ~slices["edited"]
+    return joined(slices[~is_on_other], own, gap) if is_on_other.any() else slices
 
 
 def second_stem_apart(first: Stem, second: Stem, z: float) -> Stem:
@@ -96,6 +117,33 @@ def two_circles(
         click = np.array(at, np.float64)
         pairs = [(a, b) for a, b in pairs if off_rim(b, click) <= min(off_rim(a, click) + band, CLICK_REACHES[0])]
     return max(pairs, key=explained, default=None)
+
+
+def _rings(stem: Stem) -> np.ndarray:
+    return stem.slices[stem.slices["status"] == Status.ACCEPTED]
+
+
+def _circles_at(rings: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The x, y and radius of a stem at these levels."""
+    x, y, diameter = (np.interp(z, rings["z"], rings[name]) for name in ("x", "y", "diameter"))
+    return x, y, diameter / 2
+
+
+def _apart_at(rings: np.ndarray, other: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Where two stems are two. Beyond the first one's ends they stay as they were there."""
+    z = np.clip(z, rings["z"][0], rings["z"][-1])
+    (x, y, radius), (other_x, other_y, other_radius) = _circles_at(rings, z), _circles_at(other, z)
+    return np.hypot(x - other_x, y - other_y) >= LEAST_SEPARATION * (radius + other_radius)
+
+
+def _miss_at(rings: np.ndarray, z: float) -> float:
+    """How far a stem's rings just above a level lie from where those below it point."""
+    below, above = (rings[(rings["z"] >= low) & (rings["z"] < low + _RUN)] for low in (z - _RUN - _BEND, z))
+    if len(below) < 2 or not len(above):
+        return np.inf
+    lines = (np.polyfit(below["z"] - z, below[name], 1) for name in "xy")
+    misses = [np.polyval(line, above["z"] - z) - above[name] for line, name in zip(lines, "xy", strict=True)]
+    return float(np.median(np.hypot(*misses)))
 
 
 def _halves(uv: np.ndarray, radius: float) -> list[np.ndarray]:

@@ -17,7 +17,7 @@ from tlsviewer.project.edits.points import Numbers, as_numbers, named
 from tlsviewer.project.edits.records import set_record
 from tlsviewer.project.edits.sharing import inherited, shared_anew
 from tlsviewer.project.edits.slices import GREATEST_HEIGHT, checked_height, half_step, slice_of, with_circle
-from tlsviewer.project.edits.stem_pairs import merged_slices, second_stem_apart, shared_share, two_circles
+from tlsviewer.project.edits.stem_pairs import merged_slices, second_stem_apart, shared_share, two_circles, untangled
 from tlsviewer.project.history import changes as change
 from tlsviewer.project.history.changes import Change, Proposal
 from tlsviewer.project.state import ProjectState
@@ -166,15 +166,16 @@ def split_tree(state: ProjectState, number: int, height: float, at: Sequence[flo
     others = [other.stem for other in neighbours_of(state, tree.stem) if other.number != number]
     if circles := two_circles(remeasurer, slice_, at, others):
         first, second = circles
-        stem = tree.stem if first is slice_ else replace(tree.stem, slices=remeasurer.stem_from(first).slices)
-        new_stem = second_stem_apart(stem, remeasurer.stem_from(second), float(slice_["z"]))
+        z, traces = float(slice_["z"]), [remeasurer.stem_from(circle) for circle in (first, second)]
+        slices = untangled(tree.stem if first is slice_ else traces[0], traces[0], traces[1], z, half_step(state))
+        new_stem = second_stem_apart(replace(tree.stem, slices=slices), traces[1], z)
     if not circles or (at is None and _traced_length(new_stem) < LEAST_UNSEEN_STEM):
         raise InputError(
             f"Two stems cannot be told apart in tree {number} at {slice_['z'] - tree.z:.2f} m; "
             "go to a slice that shows both, and click on the second."
         )
     new = state.next_number
-    changes: list[Change] = [] if first is slice_ else [change.SetSlices(number, -inf, inf, stem.slices)]
+    changes: list[Change] = [] if slices is tree.stem.slices else [change.SetSlices(number, -inf, inf, slices)]
     changes = _planted(state, new, new_stem, number, changes)
     if tree.species:
         changes.append(change.Describe(new, {"species": tree.species}))

@@ -56,7 +56,12 @@ def an_undo(session: Session) -> str:
     return writable(session) or ("" if session.opened_project.undone else "Nothing has been undone.")
 
 
+def no_catch(session: Session) -> str:
+    """Enter and Delete are about the caught points, for as long as there are any."""
+    return "Give the lit points away first, or press Esc." if session.tool and session.tool.name == "give" else ""
+
+
 editable_result = all_of(result, writable)
-editable_lead = all_of(lead, writable)
+editable_lead = all_of(lead, writable, no_catch)
 editable_tree = all_of(tree, writable)
-editable_tree_or_lead = all_of(lambda session: lead(session) and tree(session), writable)
+editable_tree_or_lead = all_of(lambda session: lead(session) and tree(session), writable, no_catch)

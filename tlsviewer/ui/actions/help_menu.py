@@ -20,6 +20,7 @@ MOUSE = (
     ("Double click", "Set the pivot; fit a flat view"),
     ("Click", "Choose a tree or a slice"),
     ("Ctrl+click", "Select several"),
+    ("Click, Enter, Del", "Give the lit points away"),
     ("Drag the rim", "Change the diameter"),
     ("Drag inside it", "Move the circle"),
 )

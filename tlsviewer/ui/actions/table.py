@@ -5,7 +5,19 @@ from functools import partial
 
 from tlsviewer.project.project import Project
 from tlsviewer.ui import preferences
-from tlsviewer.ui.actions import enabling, files, help_menu, leads, navigation, plot, running, slices, trees, viewing
+from tlsviewer.ui.actions import (
+    enabling,
+    files,
+    help_menu,
+    leads,
+    mending,
+    navigation,
+    plot,
+    running,
+    slices,
+    trees,
+    viewing,
+)
 from tlsviewer.ui.actions import importing as importing
 from tlsviewer.ui.actions.choice import Choice
 from tlsviewer.ui.actions.enabling import all_of, editable_result, editable_tree, idle
@@ -79,6 +91,12 @@ EDIT = (
     Action("escape", "&Abandon the gesture", "Put the tool away, and clear messages and the tape.",
            viewing.escape, keys="Esc"),
     None,
+    Action("limb", "Pick a lim&b", "Click a limb in 3D: all that hangs on it lights up, to be given to another tree.",
+           waits=editable_result, keys="E", icon="source-branch", tool=mending.LIMB, on="point"),
+    Action("more limb", "&More of the limb", "Further down the limb, and then down the stem.",
+           partial(mending.resize, step=1), mending.no_limb, "+ =", repeats=True),
+    Action("less limb", "L&ess of the limb", "Further towards its tip.",
+           partial(mending.resize, step=-1), mending.no_limb, "-", repeats=True),
     Action("lasso", "&Lasso", "Drag round points: refit a slice, move points between trees, or remove false ground.",
            waits=editable_result, keys="L", icon="lasso", tool=trees.LASSO),
     Action("pin", "&Pin the ground", "Take the terrain through a point; the trees nearby are measured again.",
@@ -251,5 +269,14 @@ TOOLBAR = (
     *(("open", "Open"), ("run", "Run"), ("stop", ""), None, ("undo", ""), ("redo", ""), None),
     *(("colouring", "Colour by"), ("clip box", "Clip"), ("isolated", "Isolate"), ("neighbours", "Neighbours"), None),
     *(("frame tree", ""), ("frame plot", ""), ("from above", ""), ("from south", ""), ("parallel", ""), None),
-    *(("add", "Add"), ("lasso", "Lasso"), ("tape", "Measure"), None, ("export", "Export"), None, ("keys", "")),
+    *(
+        ("add", "Add"),
+        ("limb", "Limb"),
+        ("lasso", "Lasso"),
+        ("tape", "Measure"),
+        None,
+        ("export", "Export"),
+        None,
+        ("keys", ""),
+    ),
 )

@@ -9,15 +9,13 @@ from tlsviewer.errors import InputError
 from tlsviewer.model.tree import TREE_STATUSES
 from tlsviewer.project.history.lasso import Prism
 from tlsviewer.project.project import Project
-from tlsviewer.ui import fetching, preferences
-from tlsviewer.ui.actions import slices
+from tlsviewer.ui import preferences
+from tlsviewer.ui.actions import mending, slices
 from tlsviewer.ui.actions.choice import Choice
 from tlsviewer.ui.dialogs import questions
 from tlsviewer.ui.gesture import OUTLINE, Gesture
 from tlsviewer.ui.session import Session, Tool
 
-# A lasso in 3D passes through the whole plot. Without a clip box, a tree gets only the points this near to it.
-GIVING_REACH = 4.0  # metres beyond the box round its stem and crown
 MERGING_REACH = 1.5  # metres from a click to the stem that it means
 
 
@@ -128,32 +126,17 @@ def _merge_clicked(session: Session, gesture: Gesture) -> None:
 def _lassoed(session: Session, gesture: Gesture) -> None:
     if gesture.view == "slice":
         return slices.lassoed(session, gesture)
-    tree, display = session.tree, session.display
     matrix = np.eye(4) if gesture.matrix is None else np.insert(gesture.matrix, 2, 0, axis=0)
-    prism = Prism(matrix, gesture.points, display.clip_box)
-
-    def move(prism: Prism, to: int | None, sources: list[int] | None = None) -> Callable[[], object]:
-        return lambda: session.edit(lambda project: project.move_points(prism, to, sources))
-
-    choices = []
-    if tree and gesture.view == "3d":
-        near = fetching.tree_corners(tree) + GIVING_REACH * np.array([[-1, -1, -1], [1, 1, np.inf]])
-        choices.append((f"&Take these points from tree {tree.number}", move(prism, None, [tree.number])))
-        if not display.isolated:
-            within = Prism(matrix, gesture.points, near) if display.clip_box is None else prism
-            choices.append((f"&Give them to tree {tree.number}", move(within, tree.number)))
-        stems = session.stems
-        for row in np.argsort(np.hypot(*(stems.xy - stems.xy[stems.numbers == tree.number]).T))[1:5]:
-            other = int(stems.numbers[row])
-            choices.append((f"Move them from tree {tree.number} to tree {other}", move(prism, other, [tree.number])))
-    if gesture.view == "map":
-        inside = session.stems.numbers[prism.holds(np.column_stack([session.stems.xy, session.stems.z]))].tolist()
-        if inside:
-            select = partial(session.selection.set, inside[0], session.selection.height, inside)
-            choices.append(("&Select these trees", select))
-    if not (display.isolated and gesture.view == "3d"):
-        choices.append(("Take these points from &every tree", move(prism, None)))
-        choices.append(("This is &false ground", lambda: session.edit(lambda project: project.remove_ground(prism))))
+    prism = Prism(matrix, gesture.points, session.display.clip_box)
+    if gesture.view == "3d":
+        return mending.lasso(session, prism)
+    choices: list[tuple[str, Callable[[], object]]] = []
+    if inside := session.stems.numbers[prism.holds(np.column_stack([session.stems.xy, session.stems.z]))].tolist():
+        choices.append(
+            ("&Select these trees", partial(session.selection.set, inside[0], session.selection.height, inside))
+        )
+    choices.append(("&Move these points…", partial(mending.lasso, session, prism)))
+    choices.append(("This is &false ground", lambda: session.edit(lambda project: project.remove_ground(prism))))
     return questions.ask_which(session, gesture.end, choices)
 
 

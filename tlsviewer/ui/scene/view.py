@@ -25,6 +25,7 @@ from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.colouring import ring_legend
 from tlsviewer.ui.gesture import OUTLINE
 from tlsviewer.ui.levels import Levels
+from tlsviewer.ui.panels.catch_bar import CatchBar
 from tlsviewer.ui.right_click import Subject
 from tlsviewer.ui.scene import crown_marks, grips, overlay, picking
 from tlsviewer.ui.scene.camera import Camera
@@ -33,6 +34,7 @@ from tlsviewer.ui.scene.framing import Framing
 from tlsviewer.ui.scene.refining import Refiner, Shot
 from tlsviewer.ui.selection import opening_height
 from tlsviewer.ui.session import Session
+from tlsviewer.ui.views.lit_points import draw_catch
 from tlsviewer.ui.views.mouse_view import Grip, MouseView
 from tlsviewer.ui.views.sketch import Sketch
 from tlsviewer.ui.wording import coordinates
@@ -59,7 +61,9 @@ class SceneView(MouseView):
         self._look: tuple[Any, ...] = ()
         self._marked: int | None = None  # the tree that was chosen when the view was last painted
         self._clip_box: np.ndarray | None = None  # while a face is dragged
+        self.catch_bar = CatchBar(session, self, self.point_under)
         self.setMinimumSize(240, 160)
+        session.catch_changed.connect(self.update)
         self.refiner.pictured.connect(self.update)
         self.refiner.failed.connect(session.fail)
         session.cloud_changed.connect(self._measure_cloud)
@@ -176,6 +180,7 @@ class SceneView(MouseView):
             painter.drawPixmap(0, 0, self._kept(self._draw_marks, *marks))
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             drawing.small_font(painter)
+            draw_catch(painter, session, self, self.camera.project)
             clip_box = session.display.clip_box if self._clip_box is None else self._clip_box
             if clip_box is not None:
                 overlay.draw_clip_box(painter, clip_box, self.camera)

@@ -114,13 +114,14 @@ class Sketch:
         self._widget.update()
 
     def _gesture(self, points: list[np.ndarray], event: QMouseEvent) -> Gesture:
-        return Gesture(self._view, np.array(points), event.globalPosition().toPoint(), self._matrix())
+        extend = bool(event.modifiers() & (Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier))
+        return Gesture(self._view, np.array(points), event.globalPosition().toPoint(), self._matrix(), extend)
 
     def _finish(self, event: QMouseEvent) -> None:
         tool = self.tool
         assert tool
         gesture = self._gesture(self._points, event)
-        self._session.use(None)
+        self.clear() if tool.stays else self._session.use(None)
         self._session.attempt(lambda: tool.done(self._session, gesture))
 
 

@@ -14,6 +14,7 @@ from tlsviewer.ui.properties import having
 from tlsviewer.ui.right_click import Subject
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.canvas import Canvas
+from tlsviewer.ui.views.lit_points import draw_catch
 from tlsviewer.ui.wording import coordinates
 
 PICK_PIXELS = 12
@@ -50,6 +51,7 @@ class StemMap(Canvas):
             signal.connect(self.redraw)
         session.display_changed.connect(self._restyle)
         session.selection.changed.connect(self._follow)
+        session.catch_changed.connect(self.update)
 
     def placeholder(self) -> str:
         return "The stem map"
@@ -76,6 +78,7 @@ class StemMap(Canvas):
         drawing.north_arrow(painter, 14, 28, self.session.frame.rotation_deg)
 
     def draw_over(self, painter: QPainter) -> None:
+        draw_catch(painter, self.session, self, lambda xyz: self.to_pixels(xyz[:, :2]), width=1)
         colours, stems, selection = theme.current(), self.session.stems, self.session.selection
         rows = np.flatnonzero(np.isin(stems.numbers, list(selection.numbers)))[:MOST_DISCS]
         for row, pixel, radius in zip(
