@@ -6,7 +6,7 @@ from pathlib import Path
 import platformdirs
 import pytest
 
-pytest_plugins = ["tests.surveys"]
+pytest_plugins = ["tests.surveys", "tests.tangled"]
 
 # Set before any kernel is declared, so that compiled kernels outlive the isolation below, in subprocesses too.
 os.environ.setdefault("NUMBA_CACHE_DIR", platformdirs.user_cache_dir("tlsviewer", appauthor=False))

@@ -3,6 +3,7 @@ import pytest
 
 from tlsviewer import InputError, Prism, Project
 from tlsviewer.model.slices import Status
+from tlsviewer.model.stem_geometry import axis_at
 from tlsviewer.project.history.changes import AddTree, DeleteTree, SetSlices
 from tlsviewer.simulation.small_plot import Planting, write_small_plot
 
@@ -99,6 +100,21 @@ def test_two_stems_taken_for_one_are_split(twins_path, one_circle, clicked):
         assert old.number == thick.number and len(project.trees) == 2
         assert (old.dbh, new.dbh) == pytest.approx((0.26, 0.18), abs=0.012)
         assert old.height == pytest.approx(12, abs=1) and len(points_of(project, new.number)) > 500
+
+
+def test_a_split_tree_keeps_no_ring_on_the_other_stem(twins_path):
+    with Project.open(twins_path) as project:
+        while project.undo():
+            pass
+        thin, thick = sorted(project.trees.values(), key=lambda tree: tree.dbh)
+        jump = thick.z + 3
+        astray = SetSlices(thick.number, jump, np.inf, thin.stem.slices[thin.stem.slices["z"] > jump])
+        project.apply("Jump across", [DeleteTree(thin.number, into=thick.number), astray])
+
+        for tree, true in zip(project.split_tree(thick.number, 1.3), (thick, thin), strict=True):
+            rings = tree.stem.slices[tree.stem.slices["status"] == Status.ACCEPTED]
+            assert rings["z"][-1] > jump + 3 and tree.height == pytest.approx(true.height, abs=1)
+            assert np.abs(rings["x"] - axis_at(true.stem, rings["z"])[:, 0]).max() < 0.1
 
 
 def test_the_trunk_below_a_fork_counts_once(tmp_path):

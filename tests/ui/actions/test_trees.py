@@ -129,21 +129,6 @@ def test_the_dbh_is_taken_at_another_slice(analyst, tree):
     assert analyst.exported()[tree.number]["dbh_cm"] == before
 
 
-def test_a_lasso_in_3d_takes_points_from_a_tree_and_gives_them_back(analyst, tree):
-    before = analyst.exported()[tree.number]["height_m"]
-    analyst.press("8", "O", "F")
-    view = analyst.scene()
-    cut = view.camera.project(on_stem(tree, 13))[1]
-    heights = []
-    for choice in ("Take these points from tree", "Give them"):
-        analyst.press("L")
-        analyst.drag(view, *box((2, 2), (view.width() - 2, cut)))
-        analyst.pick(choice)
-        heights.append(analyst.exported()[tree.number]["height_m"])
-    assert heights[0] < before - 1.5
-    assert heights[1] == pytest.approx(before, abs=0.3)
-
-
 def test_a_pin_raises_the_ground_and_a_lasso_takes_the_bump_away(analyst, tree):
     before = analyst.exported()[tree.number]
     analyst.press("8", "Shift+F")

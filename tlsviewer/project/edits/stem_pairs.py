@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tlsviewer.model.slices import Reason, Status, centres, plane_axes, rim_share
+from tlsviewer.model.stem_geometry import axis_at
 from tlsviewer.model.tree import Stem
 from tlsviewer.project.edits.slices import joined
 
@@ -21,6 +22,8 @@ BARK_BAND = 0.02  # m either side of a circle, within which a point is that stem
 LEAST_SEPARATION = 0.6
 CLICK_REACHES = (0.12, 0.25, 0.5)  # m around a click, for stems from thin to thick
 _RUN, _BEND = 1.5, 0.3  # m of stem that give its direction; m below a meeting, in which a trace bends across
+_ASTRAY = 0.2  # m from the second stem's bark, as far as it is traced or would run on, within which a ring is on it
+_SWOLLEN = 1.15  # times the first stem's radius: a ring so wide that holds the second's centre is round both
 LOYALTY = 1.05  # a pair must explain this much more to replace the circle that the tree has
 # The analyst has seen two stems, so these only rule out circles through a few twigs or through both stems.
 LEAST_POINTS, LEAST_RIM, MOST_INSIDE = 8, 0.2, 0.35
@@ -62,15 +65,20 @@ def untangled(old: Stem, first: Stem, second: Stem, z: float, gap: float) -> np.
     joins = own["z"][(own["z"] > z) & ~_apart_at(own, other, own["z"])]
     if len(joins) and _miss_at(other, joins[0]) < _miss_at(own, joins[0]):
         own = own[own["z"] < joins[0]]  # Its new trace has jumped across too.
-    slices = old.slices
-    x, y, radius = _circles_at(other, slices["z"])
-    is_on_other = np.hypot(slices["x"] - x, slices["y"] - y) < np.fmax(radius, slices["diameter"] / 2)
-    is_on_other &= (slices["z"] < other["z"][-1] + _RUN) & _apart_at(own, other, slices["z"]) & ~slices["edited"]
-    # What the old trace found beyond its last ring on the second stem is that stem's too.
-    is_own = ~is_on_other & (slices["status"] == Status.ACCEPTED) & (slices["z"] <= own["z"][-1] + gap)
-    if is_on_other.any() and not is_own[slices["z"] > slices["z"][is_on_other][-1]].any():
-        is_on_other |= (slices["z"] > slices["z"][is_on_other][-1]) & ~slices["edited"]
-    return joined(slices[~is_on_other], own, gap) if is_on_other.any() else slices
+    slices, levels = old.slices, old.slices["z"]
+    off_own, off_other = (
+        np.linalg.norm(centres(slices)[:, :2] - axis_at(replace(first, slices=rings), levels), axis=1)
+        for rings in (own, other)
+    )
+    radius, own_radius, other_radius = (
+        slices["diameter"] / 2,
+        _circles_at(own, levels)[2],
+        _circles_at(other, levels)[2],
+    )
+    is_across = (off_other < off_own) & (off_other < other_radius + _ASTRAY)
+    is_round_both = (off_other < radius) & (radius > _SWOLLEN * own_radius)
+    is_lost = (is_across | is_round_both) & _apart_at(own, other, levels) & ~slices["edited"]
+    return joined(slices[~is_lost], own, gap) if is_lost.any() else slices
 
 
 def second_stem_apart(first: Stem, second: Stem, z: float) -> Stem:
