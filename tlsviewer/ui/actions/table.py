@@ -269,14 +269,6 @@ TOOLBAR = (
     *(("open", "Open"), ("run", "Run"), ("stop", ""), None, ("undo", ""), ("redo", ""), None),
     *(("colouring", "Colour by"), ("clip box", "Clip"), ("isolated", "Isolate"), ("neighbours", "Neighbours"), None),
     *(("frame tree", ""), ("frame plot", ""), ("from above", ""), ("from south", ""), ("parallel", ""), None),
-    *(
-        ("add", "Add"),
-        ("limb", "Limb"),
-        ("lasso", "Lasso"),
-        ("tape", "Measure"),
-        None,
-        ("export", "Export"),
-        None,
-        ("keys", ""),
-    ),
+    *(("add", "Add"), ("limb", "Limb"), ("lasso", "Lasso"), ("tape", "Measure"), None),
+    *(("export", "Export"), None, ("keys", "")),
 )
