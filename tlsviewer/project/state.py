@@ -56,7 +56,7 @@ class ProjectState:
     @property
     def assortments(self) -> tuple[Assortment, ...]:
         stored = self.record(ASSORTMENTS)
-        return self._derive(ASSORTMENTS, (stored,), lambda: tuple(Assortment(**row) for row in stored or ()))
+        return self.derive(ASSORTMENTS, (stored,), lambda: tuple(Assortment(**row) for row in stored or ()))
 
     @property
     def inventory(self) -> Inventory | None:
