@@ -77,9 +77,7 @@ class Remeasurer:
         if fitter not in FITTERS:
             raise InputError(f'There is no fitter named "{fitter}"; choose from {", ".join(FITTERS)}.')
         if fitter == "default" and keep is None and self._is_as_run(slice_, section):
-            again = tracer.refitted(self.site, slice_)
-            if again["status"] == Status.ACCEPTED:
-                return again
+            return slice_.copy()  # the same fit to the same points, and the run knew the stem above and below too
         if section is None:
             section = self.section(slice_)
             if len(section) < 2 * LEAST_POINTS and slice_["thickness"] < THICKEST:

@@ -78,5 +78,5 @@ def test_a_refit_mends_a_slice_that_is_off_and_leaves_the_others(measure):
     for slice_ in slices[slices["status"] == Status.ACCEPTED][::4]:
         assert remeasurer.fit(slice_).tobytes() == slice_.tobytes()
     wrong = slices[8].copy()
-    wrong["diameter"] += 0.02
+    wrong["diameter"], wrong["edited"] = wrong["diameter"] + 0.02, True
     assert remeasurer.fit(wrong)["diameter"] == pytest.approx(slices[8]["diameter"], abs=0.002)

@@ -64,7 +64,7 @@ def measure_slices(
     """
     fits, groups = np.zeros(len(axis), SLICE_FIT), np.zeros(len(motions), GROUP)
     uvw, cut_group = np.empty((len(xyz), 3)), np.empty(len(xyz), np.int64)
-    shape, prior_sd = np.zeros(ALL_PARAMS), np.zeros(ALL_PARAMS)
+    shape = np.zeros(ALL_PARAMS)
     for k in range(len(axis)):
         node, fit = axis[k], fits[k]
         pose, radius = Pose(node["x"], node["y"], node["z"], node["tilt_x"], node["tilt_y"]), node["radius"]
@@ -88,31 +88,29 @@ def measure_slices(
             half = min(half * _WANTED_POINTS / max(on_rim, 1.0), thickest / 2)
         fit["thickness"] = 2 * half
         if count >= FEWEST_POINTS:
-            oval_priors(radius, _CENTRE_SD + _CENTRE_SD_SHARE * radius, prior_sd)
-            points = uvw[:count]
-            fit["radius_sd"] = fit_cylinder(points, cut_group, shape, prior_sd, groups, noise, _FIRST_BAND * band)
-            _describe(points, cut_group, shape, groups, noise, half, fit)
+            fit_section(uvw[:count], cut_group, shape, groups, noise, half, fits[k : k + 1])
             fit["x"], fit["y"] = moved_centre(pose, shape[Param.X], shape[Param.Y])
-            fit["disagreement"] = _disagreement(groups)
     return fits
 
 
 @kernel
-def oval_priors(radius: float, centre_sd: float, prior_sd: np.ndarray) -> None:
-    """Fill `prior_sd` for the fit of an oval stem of about this radius."""
-    prior_sd[Param.X] = prior_sd[Param.Y] = centre_sd
-    prior_sd[Param.RADIUS] = _RADIUS_SD + _RADIUS_SD_SHARE * radius
+def fit_section(
+    uvw: np.ndarray, group: np.ndarray, shape: np.ndarray, groups: np.ndarray, noise: float, half: float,
+    result: np.ndarray,
+) -> None:  # fmt: skip
+    """The default fit, of a run and of Refit alike: an oval stem, starting from `shape`.
+
+    It refines `shape` and `groups` as `fit_cylinder` does, and fills the one SLICE_FIT row of `result`, but for the
+    centre and the thickness.
+    """
+    fit, expected, prior_sd = result[0], shape[Param.RADIUS], np.zeros(ALL_PARAMS)
+    prior_sd[Param.X] = prior_sd[Param.Y] = _CENTRE_SD + _CENTRE_SD_SHARE * expected
+    prior_sd[Param.RADIUS] = _RADIUS_SD + _RADIUS_SD_SHARE * expected
     prior_sd[Param.TILT_X] = prior_sd[Param.TILT_Y] = _TILT_SD
     prior_sd[Param.OVAL_COS] = prior_sd[Param.OVAL_SIN] = OVALITY
     prior_sd[Param.LOBE_COS] = prior_sd[Param.LOBE_SIN] = LOBES
-
-
-@kernel
-def _describe(
-    uvw: np.ndarray, group: np.ndarray, shape: np.ndarray, groups: np.ndarray, noise: float, half: float,
-    fit: np.ndarray,
-) -> None:  # fmt: skip
-    """Fill a SLICE_FIT row with the radius and the evidence of a fitted shape."""
+    fit["radius_sd"] = fit_cylinder(uvw, group, shape, prior_sd, groups, noise, _FIRST_BAND * rim_band(expected, noise))
+    fit["disagreement"] = _disagreement(groups)
     evidence = weigh(uvw, group, shape, groups, noise, half)
     fit["likeness"], fit["on_rim"], fit["residual"] = likeness(evidence), evidence.on_rim, evidence.residual
     fit["inside"], fit["clutter"], fit["arc"] = evidence.inside, evidence.clutter, evidence.arc

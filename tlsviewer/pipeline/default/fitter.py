@@ -5,10 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from tlsviewer.algorithms.fitting.circle import RIM_SECTORS, Circle, rim_evidence
-from tlsviewer.algorithms.fitting.cylinder import ALL_PARAMS, FIXED, GROUP, Param, fit_cylinder, rim_band
+from tlsviewer.algorithms.fitting.cylinder import ALL_PARAMS, FIXED, GROUP, Param, rim_band
 from tlsviewer.algorithms.fitting.ellipse import fit_ellipse
 from tlsviewer.algorithms.fitting.hollow_circle import hollow_circle
-from tlsviewer.algorithms.fitting.likeness import likeness, weigh
 from tlsviewer.algorithms.fitting.tape import fit_tape
 from tlsviewer.algorithms.stems import slicing
 from tlsviewer.algorithms.stems.axis import pose_of
@@ -34,9 +33,7 @@ _THINNEST_SHARE, _THICKEST_SHARE, _THICKEST_ROOM = 0.3, 2.5, 0.05  # shares, m: 
 _ANY_RADIUS = (0.012, 1.5)  # m: those tried where none is expected
 _GUESS_BAND, _GUESS_BAND_PER_NOISE = 0.004, 2  # m, multiple
 _TRIES, _LEAST_GUESS_SCORE = 400, 3
-_CENTRE_SD, _CENTRE_SD_SHARE = 0.02, 0.2  # m, share
 _GROUP_SD = 0.004  # m: how far a point group may lie from its shift
-_FIRST_BAND = 2  # rim bands
 _LEAST_MERIT = 0.05  # added to the likeness, so that of two poor fits the one with more points wins
 
 # The points that an ellipse or a tape gets.
@@ -99,7 +96,7 @@ def judged(site: Site, slice_: np.ndarray, section: Section, circle: Circle | No
 
 
 def fit_default(site: Site, section: Section, radius: float, rng: np.random.Generator) -> Circle | None:
-    """The default fit on one slice alone: the best hollow circle, refined with a centre for each point group."""
+    """The run's fit, `slicing.fit_section`, where no track says where to start: from the best hollow circle."""
     found = _refined(site, section, radius, rng)
     if not found:
         return None
@@ -136,15 +133,12 @@ def _fit_from(
     start: Circle, uvw: np.ndarray, group: np.ndarray, group_count: int, noise: float
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """How well the points support the fit, its shape, and its GROUP rows."""
-    shape, prior_sd = np.zeros(ALL_PARAMS), np.zeros(ALL_PARAMS)
+    shape, groups, result = np.zeros(ALL_PARAMS), np.zeros(group_count, GROUP), np.zeros(1, slicing.SLICE_FIT)
     shape[Param.X], shape[Param.Y], shape[Param.RADIUS] = start.x, start.y, start.radius
-    slicing.oval_priors(start.radius, _CENTRE_SD + _CENTRE_SD_SHARE * start.radius, prior_sd)
-    groups = np.zeros(group_count, GROUP)
     groups["prior_sd"] = _GROUP_SD if group_count > 1 else FIXED
-    fit_cylinder(uvw, group, shape, prior_sd, groups, noise, _FIRST_BAND * rim_band(start.radius, noise))
-    evidence = weigh(uvw, group, shape, groups, noise, float(np.abs(uvw[:, 2]).max()) + 1e-3)
-    merit = np.sqrt(evidence.on_rim) * (_LEAST_MERIT + likeness(evidence))
-    return merit if evidence.on_rim >= _FEWEST_ON_RIM else 0.0, shape, groups
+    slicing.fit_section(uvw, group, shape, groups, noise, float(np.abs(uvw[:, 2]).max()) + 1e-3, result)
+    on_rim, likeness = result["on_rim"][0], result["likeness"][0]
+    return np.sqrt(on_rim) * (_LEAST_MERIT + likeness) if on_rim >= _FEWEST_ON_RIM else 0.0, shape, groups
 
 
 def _bark(site: Site, section: Section, radius: float, rng: np.random.Generator) -> np.ndarray:

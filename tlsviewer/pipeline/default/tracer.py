@@ -6,7 +6,7 @@ from tlsviewer.algorithms.detection.chains import ROUGH_SCORE
 from tlsviewer.algorithms.fitting.cylinder import FIXED
 from tlsviewer.algorithms.fitting.tape import fit_tape
 from tlsviewer.algorithms.rows import Row, position_at, tilt_of, xy_of, xyz_of
-from tlsviewer.algorithms.stems.axis import Pose, pose_of, smooth_axis, sure_node
+from tlsviewer.algorithms.stems.axis import Pose, smooth_axis
 from tlsviewer.algorithms.stems.motion import Motion, bend, motion_of
 from tlsviewer.algorithms.stems.slicing import MOTION_PRIOR, THICKEST, measure_slices
 from tlsviewer.algorithms.stems.taper import fit_taper, likely_tip
@@ -91,10 +91,6 @@ _LEAP, _THIN_TOP, _LANDING = 0.9, 0.1, 2.0  # m, chosen on real trees: a gap, th
 # What widens a slice's SD.
 _SD_PER_CLUTTER, _SD_PER_INSIDE = 2, 4
 _SHORT_ARC, _SHORT_ARC_POWER = 0.3, 3  # of the rim: under this the SD grows with this power
-
-# For `refitted`.
-_REFIT_REACH = 3.0  # m of stem above and below the slice
-_SAME_SDS, _SAME_CENTRE = 2, 0.01  # SDs of the diameter, and m more for the centre, which shifts with the point groups
 
 # A cloud that is one cross-section.
 _ON_RIM, _ON_RIM_SHARE, _EXPLAINED = 0.02, 0.1, 0.6  # m, share: stems explain it with this part of its points that near
@@ -270,24 +266,6 @@ def slices_at(site: Site, found: Track, levels: np.ndarray, base: float) -> np.n
     _reject(slices, off_axis > _OTHER_OFF_AXIS + _OTHER_OFF_AXIS_SHARE * axis["radius"], Reason.OFF_THE_AXIS)
     _reject(slices, slices["points"] < LEAST_POINTS, Reason.FEW_POINTS)
     return slices
-
-
-def refitted(site: Site, slice_: np.ndarray) -> np.ndarray:
-    """The run's fit to one slice, with the noise and the point groups' motion that its stem shows.
-
-    The track starts elsewhere than the run's did, which moves the fit a little. So where the new circle lies within the
-    old one's uncertainty, the old one is returned.
-    """
-    start = sure_node(pose_of(slice_), slice_["diameter"] / 2, float(np.nan_to_num(slice_["residual"])))
-    base = site.terrain.under(*xy_of(start))
-    height = start["z"] - base
-    found = follow_any(site, start, max(height - _REFIT_REACH, 0), height + _REFIT_REACH)
-    if len(found.nodes):
-        start["noise"], start["roughness"] = np.median(found.nodes["noise"]), np.median(found.nodes["roughness"])
-    new = slices_at(site, Track(np.array([start]), found.sums), np.array([start["z"]]), base)[0]
-    allowed = _SAME_SDS * float(slice_["sd"])
-    is_same = abs(new["diameter"] - slice_["diameter"]) <= allowed
-    return slice_.copy() if is_same and np.hypot(*(xy_of(new) - xy_of(start))) <= allowed + _SAME_CENTRE else new
 
 
 def _motion(sums: Row, sway: float) -> Motion:
