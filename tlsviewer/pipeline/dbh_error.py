@@ -15,6 +15,7 @@ _THIN_RING, _THIN_RING_SHARE = 0.006, 0.01  # m, share of the DBH: the residual 
 # Where in a thicker ring the bark lies is unknown. Sparse points were scanned from far off, where the beam is wide and
 # puts every return outside the bark, so the SD for each metre of further residual goes by the points per m² of bark.
 _DENSITIES, _SD_PER_RESIDUAL = (1000, 3000), (2.2, 0.7)
+_LEAST_BLUR, _BLURRED_DENSITY = 0.012, 500  # m of further residual, and points per m²; a hand-held scan has far more
 _NOTED_SD = 0.015  # m, on the median tree
 
 
@@ -23,14 +24,26 @@ def tape_sd(accepted: np.ndarray, z: float, dbh: float) -> float:
     return float(np.linalg.norm([_TAPE_SD, _TAPE_SD_SHARE * dbh, _ring_sd(accepted, z, dbh)]))
 
 
+def beam_blur(accepted: np.ndarray, z: float, dbh: float) -> float:
+    """The residual in metres that a wide beam leaves near the level `z`; 0 where the rings are thin or dense."""
+    excess, density = _ring(accepted, z, dbh)
+    return excess if excess > _LEAST_BLUR and density < _BLURRED_DENSITY else 0.0
+
+
 def _ring_sd(accepted: np.ndarray, z: float, dbh: float) -> float:
+    excess, density = _ring(accepted, z, dbh)
+    return excess * float(np.interp(density, _DENSITIES, _SD_PER_RESIDUAL))
+
+
+def _ring(accepted: np.ndarray, z: float, dbh: float) -> tuple[float, float]:
+    """The residual beyond that of bark, and the points for each m² of bark."""
     near = accepted[np.argsort(np.abs(accepted["z"] - z))[:_NEAREST_SLICES]]
     near = near[np.isfinite(near["residual"]) & (near["points"] > 0)]
     if not len(near):
-        return 0.0
+        return 0.0, 0.0
     bark = np.maximum(np.pi * near["diameter"] * rim_share(near) * near["thickness"], 1e-4)
     excess = max(float(np.median(near["residual"])) - _THIN_RING - _THIN_RING_SHARE * dbh, 0.0)
-    return excess * float(np.interp(np.median(near["points"] / bark), _DENSITIES, _SD_PER_RESIDUAL))
+    return excess, float(np.median(near["points"] / bark))
 
 
 def diameter_notes(trees: Sequence[Tree], settings: Settings) -> list[str]:

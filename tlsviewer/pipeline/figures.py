@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from tlsviewer.algorithms.stems.taper import fit_taper
+from tlsviewer.algorithms.stems.taper import blurred_taper, fit_taper
 from tlsviewer.model.inventory import Calibration
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.slices import Status, steady_rim
-from tlsviewer.model.stem_geometry import breast_height_of, long_axis
+from tlsviewer.model.stem_geometry import breast_height_of, long_axis, rough_dbh
 from tlsviewer.model.tree import NO_TAPER, Taper, Tree
 from tlsviewer.pipeline import review_flags
-from tlsviewer.pipeline.dbh_error import tape_sd
+from tlsviewer.pipeline.dbh_error import beam_blur, tape_sd
 from tlsviewer.pipeline.default.expected_height import likely_height
 from tlsviewer.pipeline.registry import method_of
 
@@ -95,6 +95,8 @@ def _taper(
     curve, spread, _ = fit_taper(height, diameter, sd, tip, at)
     if own_curve := method_of(settings).tracer.curve:
         curve = own_curve(settings, height, diameter, sd, tip, at)
+    elif beam_blur(accepted, stem.base + dbh_height, rough_dbh(stem)):
+        curve = blurred_taper(height, diameter, tip, at)
     if len(edited):
         curve = _through_edits(at, curve, edited, diameter[accepted["edited"]])
     extrapolated = np.abs(at[:, None] - height).min(axis=1) > MEASURED_WITHIN

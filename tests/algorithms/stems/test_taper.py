@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tlsviewer.algorithms.stems.shifts import SHIFT, as_named, as_plain, reconcile, shifts_at
-from tlsviewer.algorithms.stems.taper import fit_taper, likely_tip, never_rising
+from tlsviewer.algorithms.stems.taper import blurred_taper, fit_taper, likely_tip, never_rising
 
 HEIGHT = np.arange(0.3, 15, 0.2)
 SD = np.full(len(HEIGHT), 0.003)
@@ -34,6 +34,18 @@ def test_the_curve_is_less_sure_beyond_its_slices_and_ends_at_the_tip():
     curve, sd, _ = fit_taper(HEIGHT[low], FORMS["cone"](HEIGHT[low]), SD[low], 20.0, np.array([3.0, 14, 20]))
     assert sd[1] > 4 * sd[0]
     assert curve[2] == 0
+
+
+def test_a_fork_just_above_breast_height_does_not_thin_the_dbh():
+    height = HEIGHT[((HEIGHT < 1.2) | (HEIGHT > 2.6)) & (HEIGHT < 7)]
+    diameter = np.where(height < 2, 0.31 + 0.1 * np.exp(-height / 0.15), 0.16 - 0.004 * height)
+    curve, _, _ = fit_taper(height, diameter, SD[: len(height)], 10.0, np.array([1.3, 3]))
+    assert curve == pytest.approx([0.3, 0.15], abs=0.015)
+
+
+def test_undergrowth_does_not_widen_a_blurred_stem():
+    diameter = 0.15 + np.random.default_rng(0).normal(0, 0.01, len(HEIGHT)) + 0.06 * (HEIGHT < 1.6)
+    assert blurred_taper(HEIGHT, diameter, 18.0, np.array([1.3, 10, 18])) == pytest.approx([0.15, 0.15, 0], abs=0.01)
 
 
 def test_the_taper_points_to_the_top():

@@ -24,7 +24,11 @@ _OUTLIER_SDS = 2  # a slice that misses by this much has its variance doubled
 # For `_steps`. Chosen on real trees.
 _STEP_SLICES = 5  # on either side
 _USUAL_LOSS = (0.012, 0.04)  # m of diameter for each metre, at least and at most, that are no part of a step
-_MOST_LEFT, _LEAST_STEP, _LOWEST_STEP = 0.86, 0.025, 1.2  # share, m of diameter, and m of height
+_MOST_LEFT, _LEAST_STEP, _LOWEST_STEP = 0.86, 0.025, 0.8  # share, m of diameter, and m of height
+_ABOVE_SWELL = 1.2  # m
+
+# For `blurred_taper`. On a real drone scan, any stretch from 4 to 8 m and any quantile from 0.25 to 0.35 did as well.
+_BLURRED_STRETCH, _BLURRED_QUANTILE = 4.0, 0.35
 
 # For `likely_tip`.
 _SWELL_ENDS, _SWELL_ENDS_PER_DIAMETER = 1.0, 2  # m, m per m: lower slices are left out
@@ -58,6 +62,22 @@ def fit_taper(
     return curve, spread * curve, misses
 
 
+def blurred_taper(height: np.ndarray, diameter: np.ndarray, tip: float, at: np.ndarray) -> np.ndarray:
+    """The diameter at the heights `at`, for a stem that a wide beam has blurred.
+
+    Twigs and herbs cannot be told from such a ring, and only ever widen it. So the curve is a low quantile of the
+    slices of several metres. No form is assumed where there are slices, since the blur does not taper.
+    """
+    start = np.clip(at - _BLURRED_STRETCH / 2, height[0], max(height[-1] - _BLURRED_STRETCH, height[0]))
+    first = np.searchsorted(height, start)
+    count = np.maximum(np.searchsorted(height, start + _BLURRED_STRETCH, "right") - first, 1)
+    offsets = np.arange(count.max())
+    stretches = np.where(offsets < count[:, None], diameter.take(first[:, None] + offsets, mode="clip"), np.inf)
+    curve = np.sort(stretches)[np.arange(len(at)), (_BLURRED_QUANTILE * count).astype(int)].astype(np.float64)
+    left = np.clip((tip - at) / max(tip - height[-1], 0.01), 0, 1)
+    return never_rising(curve, count.astype(np.float64)) * left**POWER
+
+
 def _steps(height: np.ndarray, diameter: np.ndarray) -> list[tuple[float, float]]:
     """Where a stem thins at once, as at a fork: the height, and the share of the diameter that is left.
 
@@ -67,13 +87,16 @@ def _steps(height: np.ndarray, diameter: np.ndarray) -> list[tuple[float, float]
         return []
     windows = np.lib.stride_tricks.sliding_window_view(diameter, _STEP_SLICES)
     typical, middle = np.sort(windows)[:, _STEP_SLICES // 2], height[_STEP_SLICES // 2 :][: len(windows)]
-    below, above = np.minimum.accumulate(typical)[:-_STEP_SLICES], typical[_STEP_SLICES:]
+    # Near the ground only the thinnest slice counts, or the butt swell would pass for a step.
+    lower = np.minimum.accumulate(np.where(middle < _ABOVE_SWELL, windows.min(axis=1), typical))
+    below, above = lower[:-_STEP_SLICES], typical[_STEP_SLICES:]
     above = np.maximum.accumulate(above[::-1])[::-1]  # a step lasts; a run of bad slices does not
     rise = middle[_STEP_SLICES:] - middle[:-_STEP_SLICES]
     # A stem that already tapers fast a little lower down, as it does near its tip, may go on doing so.
     earlier = ((below - above) / np.maximum(rise, 0.01))[np.maximum(np.arange(len(rise)) - 2 * _STEP_SLICES, 0)]
+    earlier[middle[:-_STEP_SLICES] < _ABOVE_SWELL] = 0
     left = (above + np.clip(earlier, *_USUAL_LOSS) * rise) / below
-    left[(below * (1 - left) < _LEAST_STEP) | (middle[:-_STEP_SLICES] < _LOWEST_STEP)] = 1
+    left[(below * (1 - left) < _LEAST_STEP) | (height[_STEP_SLICES - 1 :][: len(left)] < _LOWEST_STEP)] = 1
     steps = []
     while left.min() < _MOST_LEFT:
         k = int(left.argmin())
