@@ -16,6 +16,7 @@ from tlsviewer.model.slices import Reason, Status, rim_share, steady_rim
 from tlsviewer.model.tolerance import dbh_tolerance
 from tlsviewer.model.tree import Doubt, Tree
 from tlsviewer.pipeline.circle_doubts import circle_doubts, off_their_points
+from tlsviewer.pipeline.dbh_error import beam_blur
 
 # All tuned on simulated plots.
 _NEAR = 0.75  # m above and below breast height: the slices that decide the DBH
@@ -26,6 +27,7 @@ _UNCERTAIN = 0.42  # of the tolerance, for the DBH's SD
 _MANY_INSIDE = 0.12  # of the points
 _JUMP = 0.45  # of the tolerance, for the slices' median miss of the taper
 _AT_BREAST, _JUMPING_SLICES = 0.25, 2  # or, within so many metres, so many slices that miss by the whole tolerance
+_CONFIRMING = 0.5  # of the tolerance: if no slice there misses by more, a jump higher or lower does not matter
 _LEAST_ACCEPTED = 0.4  # of the slices near breast height
 _BLURRED, _FEW_SLICES = 0.012, 3  # m of residual, on a stem with no more slices than this to confirm the circle
 _APART, _APART_SHARE = 0.025, 0.08  # m, share of the DBH: scans disagree when they differ by both
@@ -82,9 +84,12 @@ def _of_diameter(tree: Tree, accepted: np.ndarray) -> Iterator[Doubt]:
         yield Doubt("points inside the stem", f"Points inside the stem ({100 * inside:.0f} %)", worst, 1 + 4 * inside)
     circles = tried[tried["status"] != Status.FAILED]
     misses = np.abs(circles["diameter"] - np.interp(circles["z"] - tree.z, tree.taper.height, tree.taper.diameter))
+    misses = np.maximum(misses - beam_blur(accepted, z, tree.dbh), 0)  # so much is no fault of this tree's slices
     misses[circles["reason"] == Reason.REJECTED_BY_THE_ANALYST] = 0
     at_breast = misses[np.abs(circles["z"] - z) < _AT_BREAST]
-    if np.median(misses) > _JUMP * tolerance or np.count_nonzero(at_breast > tolerance) >= _JUMPING_SLICES:
+    is_confirmed = len(at_breast) >= _JUMPING_SLICES and at_breast.max() < _CONFIRMING * tolerance
+    is_jumping = np.median(misses) > _JUMP * tolerance or np.count_nonzero(at_breast > tolerance) >= _JUMPING_SLICES
+    if is_jumping and not is_confirmed:
         worst = float(circles["z"][misses.argmax()] - tree.z)
         text = f"The taper jumps by {100 * misses.max():.0f} cm at {worst:.1f} m"
         yield Doubt("taper jumps", text, worst, min(1 + float(np.median(misses)) / tolerance, 3.0))

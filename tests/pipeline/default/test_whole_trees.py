@@ -94,6 +94,14 @@ def test_a_top_beyond_a_gap_is_doubted_at_the_gap(measure):
     assert result.store.frame.to_world(doubt.place) == pytest.approx((0.5, 0, 11.6), abs=0.6)
 
 
+def test_a_limb_that_a_shadow_cut_off_goes_to_the_tall_tree_beside_it(measure):
+    limb = tube((0.5, 0, 10.5), (2.6, 0, 12.5), 0.03, 0.05, density=5000)
+    tall = np.vstack([pole_tree(5.5, 0.3, 15, 1.6), tube((5.5, 0, 11), (3.8, 0, 12.5), 0.1, 0.06)])
+    result = measure([np.vstack([ground(-4, 9), pole_tree(0, 0.2, 10, 1.2), limb, tall])])
+    small, large = result.at([(0, 0), (5.5, 0)])
+    assert small.height == pytest.approx(10, abs=0.2) and np.mean(labels_of(result, limb) == large.label) > 0.9
+
+
 def test_a_crown_from_outside_the_cloud_goes_to_no_tree(measure):
     foreign = clump((5.5, 0, 11), 2.5)
     foreign = foreign[foreign[:, 0] < 5]
@@ -116,6 +124,13 @@ def test_a_column_without_rings_is_a_lead_and_keeps_its_crown(measure):
     result = measure([np.vstack([ground(-5, 7), pole_tree(0, 0.25, 10, 1.5), hidden])])
     assert result.at([(0, 0)])[0].height == pytest.approx(10, abs=0.2)
     assert result.store.frame.to_world(result.inventory.leads[:, :2]) == pytest.approx(np.array([[3, 0]]), abs=0.4)
+
+
+def test_a_stem_that_is_not_seen_near_the_ground_is_a_lead_and_keeps_its_crown(measure):
+    hidden = np.vstack([tube((2.8, 0, 6.5), (2.8, 0, 19), 0.3, 0.15, density=300), clump((2.8, 0, 19.5), 1.6)])
+    result = measure([np.vstack([ground(-5, 7), pole_tree(0, 0.3, 19, 1.5), hidden])])
+    assert result.at([(0, 0)])[0].height == pytest.approx(19, abs=0.2)
+    assert result.store.frame.to_world(result.inventory.leads[:, :2]) == pytest.approx(np.array([[2.8, 0]]), abs=0.4)
 
 
 def test_no_tree_gets_a_level_cut_as_its_height(measure):

@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter
 
 from tlsviewer.algorithms.crowns.paths import GROUND, NOBODY, greatest_on_way
 from tlsviewer.algorithms.crowns.sharing import Sharing
 
 _TIP = 1.5  # m
+_AROUND = 2.0  # m: the side of the cubes in which a top's surroundings are looked at
 _STEEPEST_COLUMN = 0.6  # m in plan for each metre of rise: about 30 degrees
 _COLUMN_GAP = 0.3  # m: the widest gap in a column
 
@@ -27,6 +29,7 @@ class CrownEvidence(NamedTuple):
     contest: np.ndarray  # a piece amid those
     edge_voxels: np.ndarray  # those that it owns at the cloud's edge
     edge: np.ndarray  # the highest piece of them
+    is_overtopped: np.ndarray  # whether a taller tree's crown comes near its top
 
 
 def crown_evidence(pieces: np.ndarray, sharing: Sharing, at_edge: np.ndarray) -> CrownEvidence:
@@ -67,11 +70,24 @@ def crown_evidence(pieces: np.ndarray, sharing: Sharing, at_edge: np.ndarray) ->
         highest(threatened, -np.abs(z - np.append(middle, 0)[threatened.clip(-1)])),
         total(on_edge),
         highest(on_edge),
+        _is_overtopped(pieces, owner, top),
     )
 
 
+def _is_overtopped(pieces: np.ndarray, owner: np.ndarray, top: np.ndarray) -> np.ndarray:
+    cube = ((pieces["centre"] - pieces["centre"].min(axis=0)) / _AROUND).astype(np.int64)
+    tallest, rows = np.full(cube.max(axis=0) + 1, -np.inf, np.float32), np.flatnonzero(owner >= 0)
+    np.maximum.at(
+        tallest.reshape(-1), np.ravel_multi_index(cube[rows].T, tallest.shape), pieces["top"][top][owner[rows]]
+    )
+    return maximum_filter(tallest, 3)[tuple(cube[top].T)] > pieces["top"][top]
+
+
 def unowned_columns(pieces: np.ndarray, sharing: Sharing, level: float) -> tuple[np.ndarray, np.ndarray]:
-    """The pieces where ways from the ground pass the height `level`, and how high each climbs, steep and unbroken."""
+    """The pieces where ways from the ground pass the height `level`, and how high each climbs, steep and unbroken.
+
+    The feet of hidden stems follow, which count as infinitely high.
+    """
     paths, clearance, centres = sharing.paths, pieces["clearance"], pieces["centre"]
     parent, gaps = paths.parent[:, 0].copy(), paths.gap[:, 0].copy()
     rows = np.flatnonzero((sharing.owner == GROUND) & (clearance > level))
@@ -79,7 +95,8 @@ def unowned_columns(pieces: np.ndarray, sharing: Sharing, level: float) -> tuple
     way = centres[rows] - centres[foot]
     is_column = np.hypot(way[:, 0], way[:, 1]) <= _STEEPEST_COLUMN * way[:, 2]
     is_column &= gaps[greatest_on_way(paths.order, parent, gaps)[rows]] < _COLUMN_GAP
+    is_column &= (parent[foot] >= 0) | (clearance[foot] < level + _COLUMN_GAP)  # not the starts along a hidden stem
     feet, which = np.unique(foot[is_column], return_inverse=True)
     heights = np.zeros(len(feet), np.float32)
     np.maximum.at(heights, which, clearance[rows[is_column]])
-    return feet, heights
+    return np.append(feet, sharing.hidden_feet), np.append(heights, np.full(len(sharing.hidden_feet), np.inf))

@@ -6,6 +6,7 @@ import numpy as np
 
 from tlsviewer.algorithms.crowns.axes import Axes, on_stems
 from tlsviewer.algorithms.crowns.graph import Graph, graph_of
+from tlsviewer.algorithms.crowns.hidden_stems import hidden_stems
 from tlsviewer.algorithms.crowns.paths import (
     GROUND,
     NOBODY,
@@ -16,6 +17,7 @@ from tlsviewer.algorithms.crowns.paths import (
     find_paths,
     greatest_on_way,
 )
+from tlsviewer.algorithms.crowns.sprigs import with_sprigs_returned
 
 GROUND_DEPTH = 0.25  # m: lower points are ground and litter, unless they lie on a stem
 _ROOTED = 0.2  # m above that: a piece that reaches so low stands on the ground
@@ -24,6 +26,7 @@ _ON_STEM = 0.08  # m from the bark to the centre of a piece of it
 _FOOT = 0.8  # m: its lowest part, from which the way down is looked for
 _LIMB_GAP = 0.2  # m: the widest gap on that way
 _LIMB_RISE = 0.5  # the way's least rise for each metre in plan; a neighbour's branch that brushes a stem is level
+_BESIDE = 0.3  # m in plan: a way so short need not rise, as the foot lies against the other stem
 _THICKEST_LIMB = 1.25  # of its tree's DBH; a limb's track may have run down into the trunk, and measured that
 _BULK, _LAYER = 0.9, 0.2  # of a tree's voxels, counted in layers of so many metres
 CLOSE = 1.5  # a piece was nearly won by an owner whose way costs less than this multiple of the cheapest
@@ -37,6 +40,7 @@ class Sharing(NamedTuple):
     paths: Paths  # that gave those owners
     rival: np.ndarray  # of each piece: the owner that nearly won it, or NOBODY
     host: np.ndarray  # of each stem: itself, or the stem that it is a limb of
+    hidden_feet: np.ndarray  # the lowest piece of each stem that no tree owns and that is not seen near the ground
 
 
 def share_pieces(
@@ -59,7 +63,11 @@ def share_pieces(
     own = stem[on_stem]
     is_real = (host[own] == own) | (centres[on_stem, 2] >= hanging_from[own])  # a limb does not reach the ground
     start[on_stem[is_real]] = host[own[is_real]]
-    first = find_paths(centres, graph, start, axes, costs, np.ones(len(pieces), bool), np.full(len(host), np.inf))
+    everywhere, no_tops = np.ones(len(pieces), bool), np.full(len(host), np.inf)
+    first = find_paths(centres, graph, start, axes, costs, everywhere, no_tops)
+    if hidden := hidden_stems(pieces, first):
+        start[np.concatenate(hidden)] = GROUND
+        first = find_paths(centres, graph, start, axes, costs, everywhere, no_tops)
 
     # A small tree that touches a tall one's limb wins a sprig far above its own crown. So the trees share their
     # pieces once more, and this time a way costs more above the bulk of the crown that the first round gave its tree.
@@ -70,8 +78,10 @@ def share_pieces(
     merged = [np.where(is_tree, new, old) for new, old in zip(second[:-1], first[:-1], strict=True)]
     paths = Paths._make([*merged, np.concatenate([second.order, first.order[was[first.order] < 0]])])
     owner = np.where(_is_stray(pieces, paths, graph.spacing), NOBODY, paths.owner[:, 0])
+    owner = with_sprigs_returned(pieces, owner, paths, graph.spacing, axes)
     rival = np.where(first.cost[:, 1] < CLOSE * first.cost[:, 0], first.owner[:, 1], NOBODY)
-    return Sharing(owner, paths, np.where(owner == NOBODY, NOBODY, np.where(owner == was, rival, was)), host)
+    rival = np.where(owner == NOBODY, NOBODY, np.where(owner == was, rival, was))
+    return Sharing(owner, paths, rival, host, np.array([stem[0] for stem in hidden], int))
 
 
 def _bulk_tops(pieces: np.ndarray, owner: np.ndarray, stems: int) -> np.ndarray:
@@ -106,7 +116,8 @@ def _hosts(
     feet = np.flatnonzero((stem >= 0) & is_hanging[stem])
     feet = feet[np.abs(centres[feet, 2] - hanging_from[stem[feet]] - _FOOT / 2) < _FOOT / 2]
     way = centres[feet] - centres[origin[feet]]
-    is_borne = (widest[feet] < _LIMB_GAP) & (way[:, 2] >= _LIMB_RISE * np.hypot(way[:, 0], way[:, 1]))
+    out = np.hypot(way[:, 0], way[:, 1])
+    is_borne = (widest[feet] < _LIMB_GAP) & ((way[:, 2] >= _LIMB_RISE * out) | (out < _BESIDE))
     bearer = np.where(is_borne, paths.owner[feet, 0], NOBODY)
     for limb in np.unique(stem[feet]):
         bearers, votes = np.unique(bearer[stem[feet] == limb], return_counts=True)

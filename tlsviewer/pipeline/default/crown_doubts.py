@@ -14,10 +14,11 @@ from tlsviewer.model.tree import Doubt, Stem
 # Set on plots planted from real trees.
 _MATTERS, _MATTERS_SHARE = 1.5, 0.075  # m, and share of the height: a smaller change of the height is no doubt
 _WIDE_GAP = 1.0  # m
-_RIVAL_VOXELS, _OVERHEAD = 15, 1.5  # so many voxels nearly won above the top matter within so many metres of the stem,
-_RIVAL_SHARE = 0.2  # and this share of the tree's own voxels anywhere
+# What a tree nearly won above its top matters if it is so many voxels, and a share of those that it owns:
+_RIVAL_VOXELS, _RIVAL_SHARE = 15, 0.5
+_OVERHEAD, _OVERHEAD_SHARE = 1.5, 0.015  # within so many metres of the stem's end, this share is enough
 _SPRIG = 0.055  # of the tree's voxels: a tip with fewer is a lone sprig, which is doubted if it stands
-_FAR_OUT, _OUT, _SPRIG_GAP = 4.0, 1.4, 0.2  # m: so far out from the stem's end, or so far and beyond such a gap
+_OUT, _SPRIG_GAP = 1.4, 0.35  # m out from the stem's end, and beyond such a gap
 _TOUCH = 0.1  # m between two stems' bark
 _APART = 0.3  # m between their bark at the foot: twin stems touch low down, and do not cross
 _CONTESTED = 0.6  # the voxels nearly lost or won, over those owned
@@ -44,8 +45,8 @@ def crown_doubts(pieces: np.ndarray, evidence: CrownEvidence, index: int, stem: 
     if found.gap_width > _WIDE_GAP and top - height(found.gap) + found.gap_width > matters:
         text = f"The way to the top crosses a gap of {found.gap_width:.1f} m at {height(found.gap):.0f} m"
         yield doubt("gap below the top", text, found.gap, 0.8)
-    is_loose = out(found.top) > _FAR_OUT or (out(found.top) > _OUT and found.gap_width > _SPRIG_GAP)
-    enough = _RIVAL_VOXELS if out(found.rival_top) < _OVERHEAD else _RIVAL_SHARE * found.voxels
+    is_loose = out(found.top) > _OUT and found.gap_width > _SPRIG_GAP and found.is_overtopped
+    enough = max(_RIVAL_VOXELS, found.voxels * (_OVERHEAD_SHARE if out(found.rival_top) < _OVERHEAD else _RIVAL_SHARE))
     if found.rival_voxels >= enough and height(found.rival_top) > top + matters:
         text = f"It may reach {height(found.rival_top):.0f} m: it nearly won the points up there"
         yield doubt("top contested", text, found.rival_top, 0.9)

@@ -1,0 +1,46 @@
+"""Sprigs: parts of a crown that a shadow has cut off from their limb, so that they hang on the nearest tree."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from tlsviewer.algorithms.crowns.axes import Axes
+from tlsviewer.algorithms.crowns.paths import Paths, carried, greatest_on_way
+
+# Set on plots planted from real trees.
+_GAP, _GAP_SPACINGS = 0.15, 2.5  # m, and times the spacing of the points before it: a sprig lies beyond both
+_MOST_SHARE = 0.25  # of its tree's voxels
+_FROM_TIP = 0.8  # m: a borrowed sprig is reached from so near the top of the rest of its tree,
+_RISE = 1.4  # rises so much above that top,
+_OUT = 1.3  # ends so far out from the stem's end, where a leader would not,
+_LENDER = 2.5  # and has the crown of a tree that is as tall so near
+
+
+def with_sprigs_returned(
+    pieces: np.ndarray, owner: np.ndarray, paths: Paths, spacing: np.ndarray, axes: Axes
+) -> np.ndarray:
+    """The owners, after each sprig that would make a tree taller has gone to a neighbour that is that tall anyway."""
+    centres, z, voxels = pieces["centre"], pieces["top"], pieces["voxels"].astype(np.float32)
+    parent, is_tree = paths.parent[:, 0].copy(), owner >= 0
+    whole = np.bincount(owner.clip(-1) + 1, voxels)[owner.clip(-1) + 1]
+    is_start = is_tree & (paths.gap[:, 0] > np.maximum(_GAP, _GAP_SPACINGS * spacing[parent]))
+    is_start &= carried(paths.order, parent, voxels) < _MOST_SHARE * whole
+    start = greatest_on_way(paths.order, parent, is_start.astype(np.float32))
+    loose, firm = np.flatnonzero(is_tree & is_start[start]), np.flatnonzero(is_tree & ~is_start[start])
+    firm_top = np.full(len(axes.base), -np.inf, np.float32)
+    np.maximum.at(firm_top, owner[firm], z[firm])
+
+    level = firm_top[owner[loose]]
+    suspects = np.unique(start[loose[(z[loose] > level + _RISE) & (z[start[loose]] > level - _FROM_TIP)]])
+    result = owner.copy()
+    for first in suspects:
+        sprig = loose[start[loose] == first]
+        tip = sprig[z[sprig].argmax()]
+        if np.linalg.norm(centres[tip, :2] - axes.xy[axes.starts[owner[tip] + 1] - 1]) < _OUT:
+            continue
+        low, high = centres[sprig].min(axis=0) - _LENDER, centres[sprig].max(axis=0) + _LENDER
+        near = firm[(z[firm] > low[2]) & (firm_top[owner[firm]] > z[tip] - _FROM_TIP)]
+        near = near[((centres[near] > low) & (centres[near] < high)).all(axis=1)]
+        distance = cKDTree(centres[sprig]).query(centres[near])[0]
+        if distance.min(initial=np.inf) < _LENDER:
+            result[sprig] = owner[near[distance.argmin()]]
+    return result
