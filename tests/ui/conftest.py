@@ -9,7 +9,7 @@ import threading
 import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, QPointF, Qt
-from PySide6.QtGui import QKeySequence, QWheelEvent
+from PySide6.QtGui import QKeySequence, QMouseEvent, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QInputDialog
 
@@ -91,6 +91,11 @@ class Analyst:
     def click(self, widget, pixel, modifier=NO_KEY):
         QTest.mouseClick(widget, LEFT, modifier, _point(pixel))
         QApplication.processEvents()
+
+    def hover(self, widget, pixel):
+        place, none = QPointF(_point(pixel)), Qt.MouseButton.NoButton
+        event = QMouseEvent(QMouseEvent.Type.MouseMove, place, widget.mapToGlobal(place), none, none, NO_KEY)
+        QApplication.sendEvent(widget, event)
 
     def right_click(self, widget, pixel):
         """Returns the entries of the menu that opens."""

@@ -1,8 +1,14 @@
+from pathlib import Path
+from typing import get_args
+
 import numpy as np
 import pytest
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
+from PySide6.QtTest import QTest
 
 from tlsviewer.model.settings.fitters import FITTER_CHOICES
+from tlsviewer.model.settings.published import MADE_FOR, Paper
 from tlsviewer.pipeline.registry import FITTERS
 from tlsviewer.ui import colouring, theme
 
@@ -13,7 +19,16 @@ def colour_at(chart, xy):
 
 
 def test_a_published_method_runs_from_the_form_and_shows_its_raster_where_it_is(analyst):
-    analyst.panel("Settings").fields["method"].textActivated.emit("kuzelka2020")
+    form = analyst.panel("Settings")
+    chooser, purpose = form.fields["method"], form.purposes["method"]
+    assert not purpose.isVisible()
+    analyst.click(chooser, (20, 8))
+    for key in (Qt.Key.Key_End, Qt.Key.Key_Up, Qt.Key.Key_Return):
+        QTest.keyClick(chooser.view(), key)
+    analyst.activate()
+    assert purpose.isVisible() and purpose.text().startswith("Made for drone scans")
+    manual = (Path(__file__).parents[2] / "docs" / "methods.md").read_text("utf-8").casefold()
+    assert all(f"(#{name}) | {MADE_FOR[name]} |" in manual for name in get_args(Paper))
     analyst.press("F5")
     analyst.wait(lambda: analyst.session.inventory.settings.method == "kuzelka2020")
     chart, cells = analyst.panel("Stem map"), analyst.session.inventory.evidence

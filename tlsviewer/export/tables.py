@@ -1,11 +1,12 @@
 """The exported tables. The columns of trees.csv are declared in `analysis.tree_figures`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from tlsviewer.analysis.stand import CLASS_WIDTH
-from tlsviewer.analysis.tree_figures import Shown, all_figures
+from tlsviewer.analysis.tree_figures import Context, Figure, Shown, all_figures
 from tlsviewer.export.log_tables import log_tables
 from tlsviewer.export.results import PROGRAM, Results
 from tlsviewer.export.table import Table, text_column
@@ -20,6 +21,7 @@ from tlsviewer.export.wording import (
 )
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.settings.declaration import declarations
+from tlsviewer.model.tree import Tree
 from tlsviewer.pipeline.tree_results import NO_TREE, RESULT_KINDS, ResultKind
 
 IMPERIAL_CLASS_WIDTH = 0.0508  # m: the usual two-inch classes
@@ -37,15 +39,18 @@ def all_tables(results: Results) -> dict[str, Table]:
 
 def trees_table(results: Results, only: Shown | None = None) -> Table:
     """A column for each figure of `analysis.tree_figures`, or `only` for those that show in one place."""
-    trees, context = results.trees, results.context
+    figures = [each for each in all_figures(results.trees, results.context) if only is None or only in each.shown]
+    return figures_table(figures, results.trees, results.context, results.options.imperial)
+
+
+def figures_table(figures: Sequence[Figure], trees: Sequence[Tree], context: Context, imperial: bool = False) -> Table:
     columns: dict[str, np.ndarray] = {
         figure.column: np.array(
             [figure.value(tree, context) for tree in trees], object if figure.kind is str else figure.kind
         )
-        for figure in all_figures(trees, context)
-        if only is None or only in figure.shown
+        for figure in figures
     }
-    return Table(columns, results.options.imperial)
+    return Table(columns, imperial)
 
 
 def result_table(results: Results, kind: ResultKind) -> Table:

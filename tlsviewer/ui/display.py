@@ -19,6 +19,7 @@ class Display:
     parallel: bool = False
     isolated: bool = False  # only the selected trees are shown
     neighbours: bool = False  # and, while they are isolated, the trees that they touch
+    leaves_outside: bool = False  # trees and leads outside the boundary are left out of the review
     clip_box: np.ndarray | None = None  # (2, 3): its low and high corners; the 3D view hides what lies outside
     tape: np.ndarray | None = None  # (2, 3): the ends of the tape measure
     hidden_scans: frozenset[int] = frozenset()

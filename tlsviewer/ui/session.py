@@ -4,6 +4,7 @@ import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -57,6 +58,7 @@ class Tool:
     clicks: int = 1
     # From the clicks so far and the cursor, the closed outline to show; without one, a line joins them.
     preview: Callable[[np.ndarray], np.ndarray | None] | None = None
+    size: Callable[[np.ndarray], str] | None = None  # from the same points, words to show at the cursor
     stays: bool = False  # after a gesture, until an edit is made
 
 
@@ -67,6 +69,7 @@ class Session(QObject):
     updated = Signal(object)  # any `Update` of the project
     trees_changed = Signal()  # after `opened` and after `updated`
     order_changed = Signal()
+    columns_changed = Signal()  # of the tree list
     cloud_changed = Signal()  # `overview` or `warm` has changed
     stem_points_changed = Signal()
     display_changed = Signal()
@@ -173,7 +176,9 @@ class Session(QObject):
         return [*self.order[:end], *self.leads, *self.order[end:]]
 
     def is_to_review(self, stop: int | Lead) -> bool:
-        return isinstance(stop, Lead) or to_review(self.trees[stop])
+        if isinstance(stop, Lead):
+            return True
+        return to_review(self.trees[stop]) and not (self.display.leaves_outside and stop in self.stems.outsiders)
 
     def go_to(self, stop: int | Lead | None) -> None:
         self.selection.set_lead(stop) if isinstance(stop, Lead) else self.choose(stop)
@@ -241,6 +246,9 @@ class Session(QObject):
             preferences.put("theme", self.display.theme)
         if self.display.hidden_scans != before.hidden_scans:
             self._take_store()
+        if self.display.leaves_outside != before.leaves_outside:
+            self._take_trees(everything=False)
+            self.trees_changed.emit()
         self.display_changed.emit()
 
     def show_layer(self, title: str, shown: bool = True) -> None:
@@ -349,11 +357,13 @@ class Session(QObject):
     def _take_trees(self, everything: bool) -> None:
         project, before = self.project, self.trees
         self.trees = trees = project.trees if project else {}
-        self.leads = project.open_leads if project else ()
+        self.leads, leaves_outside = project.open_leads if project else (), self.display.leaves_outside
+        if project and leaves_outside and (boundary := project.plot.boundary):
+            self.leads = tuple(compress(self.leads, boundary.holds(np.reshape([at[:2] for at in self.leads], (-1, 2)))))
         if project and project.inventory:
             # The trees themselves are compared, since a worker's update may arrive after a later edit.
             changed = [n for n in before.keys() | trees.keys() if everything or before.get(n) is not trees.get(n)]
-            self.stems = self.stems.updated(trees, changed, project.plot, project.inventory.settings)
+            self.stems = self.stems.updated(trees, changed, project.plot, project.inventory.settings, leaves_outside)
             settings = project.inventory.settings
             self.context = Context(trees, project.plot, settings, project.frame, assortments=project.assortments)
         else:

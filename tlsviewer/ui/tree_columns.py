@@ -9,7 +9,7 @@ from tlsviewer.model.settings import Settings
 from tlsviewer.model.tree import Tree
 from tlsviewer.ui.selection import position
 
-_FLAGS = ("counted", "doubtful", "reviewed", "edited")
+_FLAGS = ("counted", "outside", "doubtful", "reviewed", "edited")
 _ROW = np.dtype(
     [
         ("number", int),
@@ -25,16 +25,23 @@ _ROW = np.dtype(
 class Stems:
     """In the order of the trees' numbers."""
 
-    def __init__(self, rows: np.ndarray | None = None) -> None:
+    def __init__(self, rows: np.ndarray | None = None, leaves_outside: bool = False) -> None:
         self._rows = rows = np.empty(0, _ROW) if rows is None else rows
         self.numbers, self.xy, self.z, self.dbh = rows["number"], rows["xy"], rows["z"], rows["dbh"]
         self.counted, self.reviewed, self.edited = rows["counted"], rows["reviewed"], rows["edited"]
         self.digests = rows["digest"]  # of the slices, so that rings are built again only when they change
-        self.to_review = rows["doubtful"] & ~self.reviewed
+        self.outside = rows["outside"]  # of the plot's boundary
+        self.outsiders = frozenset(self.numbers[self.outside].tolist())
+        self.left_out = self.outside & leaves_outside  # of the review
+        self.to_review = rows["doubtful"] & ~self.reviewed & ~self.left_out
 
-    def updated(self, trees: Mapping[int, Tree], numbers: Collection[int], plot: Plot, settings: Settings) -> "Stems":
+    def updated(
+        self, trees: Mapping[int, Tree], numbers: Collection[int], plot: Plot, settings: Settings, leaves_outside: bool
+    ) -> "Stems":
         """With the rows of those numbers made anew, added or dropped."""
         changed = [trees[number] for number in numbers if number in trees]
+        xy = np.reshape([position(tree) for tree in changed], (-1, 2))
+        outside = ~plot.boundary.holds(xy) if plot.boundary else np.zeros(len(xy), bool)
         new = [
             (
                 tree.number,
@@ -43,11 +50,12 @@ class Stems:
                 tree.z,
                 tree.dbh,
                 counted,
+                is_outside,
                 tree.needs_review,
                 tree.reviewed,
                 tree.edited,
             )
-            for tree, counted in zip(changed, plot.counted(changed, settings), strict=True)
+            for tree, counted, is_outside in zip(changed, plot.counted(changed, settings), outside, strict=True)
         ]
         rows = np.concatenate([self._rows[~np.isin(self.numbers, list(numbers))], np.array(new, _ROW)])
-        return Stems(rows[np.argsort(rows["number"])])
+        return Stems(rows[np.argsort(rows["number"])], leaves_outside)

@@ -51,7 +51,10 @@ def test_a_drawn_boundary_decides_what_counts(analyst, small_plot, tool, clicks,
     before = chart.grab().toImage()
     analyst.do(tool)
     for place in places:
+        analyst.hover(chart, place)
+        size = chart.sketch.words
         analyst.click(chart, place)
+    assert float(size.split()[-2]) == pytest.approx(area, rel=0.03) and size.endswith(" m²")
     if analyst.session.tool:
         QTest.mouseDClick(chart, Qt.MouseButton.LeftButton, pos=QPoint(*places[-1].round().astype(int).tolist()))
     assert analyst.exported("stand")[0]["area_m2"] == pytest.approx(area, rel=0.03)

@@ -2,7 +2,6 @@
 
 from tlsviewer.project.project import Project
 from tlsviewer.ui.actions import navigation, trees
-from tlsviewer.ui.selection import to_review
 from tlsviewer.ui.session import Session
 
 
@@ -25,5 +24,5 @@ def dismiss(session: Session) -> None:
         if session.edit(lambda project: project.dismiss_lead(lead)):
             if following:
                 session.go_to(following[0])
-            if not session.leads and not any(map(to_review, session.trees.values())):
+            if not session.leads and not session.stems.to_review.any():
                 session.say("That was the last to review. Go on through the rest, or export with Ctrl+E.")

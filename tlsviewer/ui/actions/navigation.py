@@ -65,11 +65,11 @@ def accept(session: Session) -> None:
     if following:
         session.go_to(following[0])
     if session.leads:
-        if not any(map(to_review, session.trees.values())):
+        if not session.stems.to_review.any():
             session.say(f"{count(len(session.leads), 'possible stem')} left to review; N goes to the next.")
-    elif all(tree.reviewed for tree in session.trees.values()):
+    elif (session.stems.reviewed | session.stems.left_out).all():
         session.say("Every tree is reviewed. Ctrl+E exports them.")
-    elif doubtful and not any(map(to_review, session.trees.values())):
+    elif doubtful and not session.stems.to_review.any():
         session.say("That was the last doubtful tree. Go on through the rest, or export with Ctrl+E.")
 
 

@@ -1,6 +1,7 @@
 """Describing the plot: its boundary and its scanner."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from math import atan2, degrees
@@ -13,7 +14,7 @@ from tlsviewer.model.boundary import Boundary, CircleBoundary, PolygonBoundary, 
 from tlsviewer.project.edits import plot
 from tlsviewer.project.project import Project
 from tlsviewer.readers.boundaries import SUFFIXES
-from tlsviewer.ui.actions import adjusting, enabling
+from tlsviewer.ui.actions import adjusting, enabling, listing
 from tlsviewer.ui.actions.menus import Action
 from tlsviewer.ui.dialogs import questions
 from tlsviewer.ui.gesture import OUTLINE, Gesture
@@ -84,10 +85,26 @@ def _drawing(make: Callable[[np.ndarray], Boundary], name: str, hint: str, click
         except InputError:
             return None
 
+    def size(points: np.ndarray) -> str:
+        """Before there is a shape, the length of the side that is being drawn."""
+        side = float(np.hypot(*(points[-1] - points[-2]))) if len(points) > 1 else 0
+        with suppress(InputError):
+            if len(points) >= (clicks or 3):
+                return _size_of(make(points), side)
+        return f"{side:.2f} m" if side else ""
+
     def done(session: Session, gesture: Gesture) -> None:
         set_boundary(session, partial(make, gesture.points))
 
-    return Tool(name, hint, ("map",), done, clicks, None if clicks == OUTLINE else preview)
+    return Tool(name, hint, ("map",), done, clicks, None if clicks == OUTLINE else preview, size)
+
+
+def _size_of(boundary: Boundary, last_side: float) -> str:
+    if isinstance(boundary, CircleBoundary):
+        return f"radius {boundary.radius:.2f} m, {boundary.area:,.0f} m²"
+    if isinstance(boundary, RectangleBoundary):
+        return f"{boundary.width:.2f} × {boundary.length:.2f} m, {boundary.area:,.0f} m²"
+    return f"side {last_side:.2f} m, {boundary.area:,.0f} m²"
 
 
 def _a_boundary(session: Session) -> str:
@@ -138,6 +155,9 @@ MENU = (
            read_boundary, enabling.all_of(editable, enabling.idle), icon="file-import-outline"),
     Action("remove boundary", "Remo&ve the boundary", "The area then comes from an alpha hull of the stems.",
            remove_boundary, enabling.all_of(editable, _a_boundary)),
+    Action("leave outside", "Leave the trees &outside out of the review", "They are still exported, with counted 0.",
+           listing.toggle_outside, enabling.all_of(enabling.figures, _a_boundary),
+           checked=lambda session: session.display.leaves_outside, on="list"),
     None,
     Action("place scanner", "Place the s&canner", "For the area that stems shade in a single scan.",
            waits=enabling.all_of(editable, _one_scan), icon="crosshairs-gps", tool=SCANNER),

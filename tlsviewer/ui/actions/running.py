@@ -1,6 +1,5 @@
 """Measuring the plot, and telling the user how it went."""
 
-from tlsviewer.ui.selection import to_review
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.wording import count, waiting
 
@@ -13,9 +12,9 @@ def tell_outcome(session: Session, all_notes: bool) -> None:
     project = session.opened_project
     if project.inventory is None:
         return
-    doubtful = sum(map(to_review, project.trees.values()))
+    doubtful = sum(map(session.is_to_review, session.trees))
     session.say(
-        f"{count(len(project.trees), 'tree')}, {waiting(doubtful, len(project.open_leads))}. "
+        f"{count(len(project.trees), 'tree')}, {waiting(doubtful, len(session.leads))}. "
         "Space accepts a tree; F1 lists the keys."
     )
     for note in project.inventory.notes if all_notes else ():

@@ -10,6 +10,7 @@ from tlsviewer.ui.actions import (
     files,
     help_menu,
     leads,
+    listing,
     mending,
     navigation,
     plot,
@@ -23,7 +24,7 @@ from tlsviewer.ui.actions.choice import Choice
 from tlsviewer.ui.actions.enabling import all_of, editable_result, editable_tree, idle
 from tlsviewer.ui.actions.match_menu import MATCH_MENU
 from tlsviewer.ui.actions.menus import Action, Menus
-from tlsviewer.ui.dialogs import export_dialog
+from tlsviewer.ui.dialogs import columns_dialog, export_dialog
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views import evidence
 
@@ -103,7 +104,11 @@ EDIT = (
            waits=editable_result, keys="G", icon="pin-outline", tool=trees.PIN, on="point"),
     None,
     Action("select all", "&Select all listed trees", "Then accept, delete or describe them at once.",
-           navigation.select_all, enabling.result, "Ctrl+A"),
+           navigation.select_all, enabling.result, "Ctrl+A", on="list"),
+    Action("copy rows", "&Copy the selected rows", "With the list's columns, for a spreadsheet.",
+           listing.copy_rows, enabling.tree, "Ctrl+C", "content-copy", on="list"),
+    Action("columns", "Choose the list's c&olumns…", "Any figure of trees.csv can be listed, sorted by and copied.",
+           columns_dialog.ask, enabling.figures, icon="table-column", on="list"),
     _call("search", "&Find a tree", "By number, tag, species, doubt or note.", "search", "Ctrl+F", icon="magnify"),
 )
 GO = (

@@ -30,7 +30,6 @@ from tlsviewer.ui import preferences
 from tlsviewer.ui.dialogs import questions
 from tlsviewer.ui.fields import Chooser
 from tlsviewer.ui.panels.labels import paragraph
-from tlsviewer.ui.selection import to_review
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.wording import count
 
@@ -144,7 +143,7 @@ class ExportDialog(QDialog):
         self.csv_style.setEnabled("csv" in names)
         self.start.setEnabled(bool(names and self.folder.text().strip()))
         replaced = [file for name in names for file in FORMATS[name].files if os.path.lexists(self._path() / file)]
-        doubtful = sum(map(to_review, self._session.trees.values()))
+        doubtful = int(self._session.stems.to_review.sum())
         remarks = [
             doubtful and f"Still to review: {count(doubtful, 'tree')}.",
             self._project.is_stale and "The scans or the settings have changed since the last run.",

@@ -22,6 +22,7 @@ from PySide6.QtWidgets import (
 
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.settings.declaration import Declared, declarations
+from tlsviewer.model.settings.published import MADE_FOR
 from tlsviewer.project.settings_file import read_settings, write_settings
 from tlsviewer.ui.dialogs import questions
 from tlsviewer.ui.fields import Chooser
@@ -42,6 +43,7 @@ class SettingsPanel(QWidget):
         self.fields: dict[str, QWidget] = {}
         self.buttons: dict[str, QToolButton] = {}
         self.headings: dict[str, QToolButton] = {}
+        self.purposes: dict[str, QLabel] = {}  # under each field that offers published methods
         self._labels: dict[str, tuple[QLabel, Declared]] = {}
         form = QWidget()
         groups = having(QVBoxLayout(form), spacing=0)
@@ -92,7 +94,10 @@ class SettingsPanel(QWidget):
             bounds = f" From {declared.bounds[0]:g} to {declared.bounds[1]:g}." if declared.bounds else ""
             for column, widget in enumerate((label, field)):
                 widget.setToolTip(tooltip(f"{declared.help}{bounds} Default: {_text(declared.default)}."))
-                grid.addWidget(widget, row, column)
+                grid.addWidget(widget, 2 * row, column)
+            if MADE_FOR.keys() & set(declared.choices):
+                self.purposes[declared.key] = paragraph()
+                grid.addWidget(self.purposes[declared.key], 2 * row + 1, 0, 1, 2)
             field.setFixedWidth(FIELD_WIDTH)
             self._labels[declared.key] = label, declared
 
@@ -114,6 +119,8 @@ class SettingsPanel(QWidget):
         if declared.choices:
             chooser = having(Chooser(), focusPolicy=Qt.FocusPolicy.NoFocus)
             chooser.addItems(declared.choices)
+            for index, choice in enumerate(declared.choices):
+                chooser.setItemData(index, tooltip(_purpose(choice)) or None, Qt.ItemDataRole.ToolTipRole)
             chooser.textActivated.connect(lambda choice: self._set(declared, lambda: choice))
             return chooser
         line = QLineEdit(alignment=Qt.AlignmentFlag.AlignRight)
@@ -143,6 +150,9 @@ class SettingsPanel(QWidget):
             font = label.font()
             font.setBold(value != declared.default)
             label.setFont(font)
+        for key, label in self.purposes.items():
+            label.setText(_purpose(settings.value(key)))
+            label.setVisible(bool(label.text()))
         self.stale.setVisible(bool(project and project.inventory and project.inventory.settings != settings))
 
     def _load(self) -> None:
@@ -153,6 +163,10 @@ class SettingsPanel(QWidget):
         if path := questions.ask_new_file(self._session, "Save the settings", "settings.toml", TOML):
             write_settings(path, self._session.opened_project.settings)
             self._session.say(f"Wrote {path}.")
+
+
+def _purpose(choice: str) -> str:
+    return f"Made for {MADE_FOR[choice]}." if choice in MADE_FOR else ""
 
 
 def _text(value: Any) -> str:

@@ -87,6 +87,7 @@ class StatusBar(QStatusBar):
                 ]
             to_review = waiting(int(stems.to_review.sum()), len(session.leads))
             parts.append(f"{stems.reviewed.sum():,} reviewed, {to_review}")
+            parts.append(f"{stems.left_out.sum():,} outside left out" if stems.left_out.any() else "")
         elif session.store:
             parts.append(count(session.store.count, "point"))
         self.totals.setText("  ·  ".join(filter(None, [*parts, session.frame.crs_name[:24]])))

@@ -50,7 +50,7 @@ class TreeCard(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self._shown: tuple[Tree | None, frozenset[int], str, str] | None = None
+        self._shown: tuple[Tree | None, frozenset[int], str, str, bool] | None = None
         self.title, self.figures = Line("heading"), Wrapped()
         font = self.title.font()
         font.setPointSizeF(font.pointSizeF() * 1.25)
@@ -96,10 +96,15 @@ class TreeCard(QWidget):
         self._pages.setCurrentIndex(bool(self._session.selection.lead))
         # A figure such as the biomass changes with the plot's description, while the tree stays the same.
         figures, tip = (_figures(tree, context), _tip(tree, context)) if tree else ("", "")
-        if self._shown == (tree, numbers, figures, tip):
+        is_outside = self._session.selection.number in self._session.stems.outsiders
+        if self._shown == (tree, numbers, figures, tip, is_outside):
             return
-        self._shown = tree, numbers, figures, tip
-        state = ["accepted"] * bool(tree and tree.reviewed) + ["edited"] * bool(tree and tree.edited)
+        self._shown = tree, numbers, figures, tip, is_outside
+        state = (
+            ["outside"] * is_outside
+            + ["accepted"] * bool(tree and tree.reviewed)
+            + ["edited"] * bool(tree and tree.edited)
+        )
         state += ["height estimated"] * bool(tree and tree.height_estimate)
         state = [f"and {len(numbers) - 1} more"] if len(numbers) > 1 else state
         self.title.setText(" · ".join([f"Tree {tree.number}", *state]) if tree else "No tree chosen")

@@ -2,138 +2,35 @@
 
 from collections.abc import Callable
 from math import inf, isnan
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from PySide6.QtCore import (
-    QAbstractTableModel,
-    QItemSelection,
-    QItemSelectionModel,
-    QModelIndex,
-    QPersistentModelIndex,
-    QPoint,
-    Qt,
-)
-from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QHBoxLayout, QHeaderView, QLineEdit, QTableView, QVBoxLayout, QWidget
+from PySide6.QtCore import QItemSelection, QItemSelectionModel, QPoint, Qt
+from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QTableView, QVBoxLayout, QWidget
 
-from tlsviewer.analysis.tree_figures import Context, declared
-from tlsviewer.export.wording import symbol
 from tlsviewer.model.tree import Tree
-from tlsviewer.ui import theme
-from tlsviewer.ui.colouring import tree_colour
+from tlsviewer.ui import list_columns
 from tlsviewer.ui.fields import Chooser
+from tlsviewer.ui.panels.tree_table import TreeTable
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.right_click import RightClicks, Subject
-from tlsviewer.ui.selection import opening_height, to_review
+from tlsviewer.ui.selection import opening_height
 from tlsviewer.ui.session import Session
-from tlsviewer.ui.tooltips import tooltip
 from tlsviewer.ui.tree_columns import Stems
-from tlsviewer.ui.wording import figure
 
 ROWS_AHEAD = 2  # kept in sight below the chosen tree
-Role = Qt.ItemDataRole
-Index = QModelIndex | QPersistentModelIndex
-_TOP = QModelIndex()
-_RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
-_LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
-_TEXT, _ICON, _COLOUR, _TIP, _ALIGNMENT = (
-    role.value
-    for role in (Role.DisplayRole, Role.DecorationRole, Role.ForegroundRole, Role.ToolTipRole, Role.TextAlignmentRole)
-)
-
-
-def _remarks(tree: Tree) -> str:
-    doubt = tree.doubts[0].kind if to_review(tree) else ""
-    parts = doubt, tree.species, tree.status if tree.status != "live" else "", tree.tag, "edited" if tree.edited else ""
-    return ", ".join(filter(None, (*parts, "height estimated" if tree.height_estimate else "")))
-
-
-class Column(NamedTuple):
-    title: str
-    tip: str
-    widest: str  # a value that sets its width; empty for the last, which takes the rest
-    value: Callable[[Tree, Context], Any]
-    decimals: int | None = None  # None for text and whole numbers
-
-
-def _columns() -> list[Column]:
-    """An icon, the figures that `analysis.tree_figures` lists, and remarks."""
-    columns = [Column("", "Doubtful trees first", "M", lambda tree, _: "")]
-    for each in declared():
-        if each.listed:
-            heading, widest = each.listed
-            tip = ", ".join(filter(None, (each.label, symbol(each.column))))
-            decimals = len(widest.partition(".")[2]) if each.kind is float else None
-            columns.append(Column(heading, tip, widest, each.value, decimals))
-    remarks = Column(" Remarks", "Why it is doubtful, its species, status and tag", "", lambda tree, _: _remarks(tree))
-    return [*columns, remarks]
-
+ROWS_MEASURED = 50  # for the width of a column
+WIDEST_COLUMN, LEAST_REMARKS = 160, 60  # pixels
 
 FILTERS: dict[str, Callable[[Stems], np.ndarray]] = {
-    "All": lambda stems: np.ones(len(stems.numbers), bool),
+    "All": lambda stems: ~stems.left_out,
     "To review": lambda stems: stems.to_review,
-    "Not accepted": lambda stems: ~stems.reviewed,
-    "Accepted": lambda stems: stems.reviewed,
-    "Edited": lambda stems: stems.edited,
+    "Not accepted": lambda stems: ~stems.reviewed & ~stems.left_out,
+    "Accepted": lambda stems: stems.reviewed & ~stems.left_out,
+    "Edited": lambda stems: stems.edited & ~stems.left_out,
+    "Outside": lambda stems: stems.outside,
 }
 WITH_LEADS = ("All", "To review", "Not accepted")  # under these filters the keys also stop at the open leads
-
-
-class TreeTable(QAbstractTableModel):
-    def __init__(self, session: Session) -> None:
-        super().__init__()
-        self._session = session
-        self.columns = _columns()
-        self.numbers: list[int] = []
-        self.sorted_by, self.descending = 0, False
-        self._icons: dict[str, Any] = {}
-
-    def refresh(self, numbers: list[int]) -> None:
-        if len(numbers) != len(self.numbers):
-            self.beginResetModel()
-            self.numbers = numbers
-            self.endResetModel()
-        else:
-            self.numbers = numbers
-
-    def rowCount(self, parent: Index = _TOP) -> int:
-        return len(self.numbers)
-
-    def columnCount(self, parent: Index = _TOP) -> int:
-        return len(self.columns)
-
-    def headerData(self, section: int, orientation: Qt.Orientation, role: int = _TEXT) -> Any:
-        if orientation == Qt.Orientation.Vertical:
-            return None
-        column = self.columns[section]
-        arrow = ("▾" if self.descending else "▴") if section == self.sorted_by != 0 else ""
-        return {_TEXT: column.title + arrow, _TIP: column.tip, _ALIGNMENT: _RIGHT if column.widest else _LEFT}.get(role)
-
-    def data(self, index: Index, role: int = _TEXT) -> Any:
-        if role not in (_TEXT, _ICON, _COLOUR, _TIP, _ALIGNMENT):
-            return None
-        tree, column = self._session.trees.get(self.numbers[index.row()]), self.columns[index.column()]
-        if tree is None:
-            return None
-        if role == _TEXT:
-            value = column.value(tree, self._session.context)
-            return (
-                f"{'' if column.widest else ' '}{value}" if column.decimals is None else figure(value, column.decimals)
-            )
-        if role == _ALIGNMENT:
-            return _RIGHT if column.widest else _LEFT
-        if role == _ICON and column is self.columns[0] and (tree.reviewed or tree.needs_review):
-            colour = tree_colour(tree)
-            if colour not in self._icons:
-                self._icons[colour] = theme.icon("check-bold" if tree.reviewed else "alert", colour).pixmap(14)
-            return self._icons[colour]
-        if role == _COLOUR and not column.widest:
-            return QColor(theme.current().doubtful if to_review(tree) else theme.current().muted)
-        if role == _TIP:
-            lines = [*(doubt.text for doubt in tree.doubts), tree.species, tree.tag, tree.notes]
-            return tooltip(*lines) or None
-        return None
 
 
 class TreeList(QWidget):
@@ -153,14 +50,12 @@ class TreeList(QWidget):
         table.setModel(self.model)
         table.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         table.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
-        table.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        table.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
         table.verticalHeader().hide()
         table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 7)
         header = table.horizontalHeader()
         header.setMinimumSectionSize(16)
-        for number, column in enumerate(self.model.columns):
-            header.resizeSection(number, self.fontMetrics().horizontalAdvance(column.widest) + 11)
-        header.setSectionResizeMode(len(self.model.columns) - 1, QHeaderView.ResizeMode.Stretch)
+        header.setStretchLastSection(True)
         header.setHighlightSections(False)
         above = QHBoxLayout()
         above.setContentsMargins(4, 4, 2, 0)
@@ -176,10 +71,25 @@ class TreeList(QWidget):
         table.selectionModel().selectionChanged.connect(self._picked)
         table.doubleClicked.connect(lambda: session.aimed.emit("tree"))
         RightClicks(session, table.viewport(), self._subject_at)
+        RightClicks(session, header.viewport(), lambda _: Subject(place="list"))
         session.opened.connect(self._start_afresh)
+        session.columns_changed.connect(self._take_columns)
         session.trees_changed.connect(self._list)
         session.selection.changed.connect(self._follow)
         session.called.connect(self._answer)
+        self._take_columns()
+
+    def _take_columns(self) -> None:
+        session, width_of = self._session, self.fontMetrics().horizontalAdvance
+        self._following = True
+        self.model.set_columns(list_columns.columns(session.context))
+        self._following = False
+        trees = list(session.trees.values())[:ROWS_MEASURED]
+        for number, column in enumerate(self.model.columns[:-1]):
+            texts = [column.widest] if column.widest else [column.text(tree, session.context) for tree in trees]
+            width = max(map(width_of, texts if column.widest else [f" {column.title}▾", *texts]))
+            self.table.setColumnWidth(number, min(width + 11, WIDEST_COLUMN))
+        self.table.setColumnWidth(len(self.model.columns) - 1, LEAST_REMARKS)
         self._list()
 
     def _answer(self, what: str) -> None:
@@ -195,6 +105,7 @@ class TreeList(QWidget):
     def _start_afresh(self) -> None:
         self.filter.setCurrentIndex(0)
         self.search.clear()
+        self._take_columns()
 
     def _sort(self, column: int) -> None:
         self.model.descending = column == self.model.sorted_by and not self.model.descending
@@ -243,8 +154,10 @@ class TreeList(QWidget):
         if selection.number in self.model.numbers:
             row = self.model.numbers.index(selection.number)
             if row != chooser.currentIndex().row():
+                aside = self.table.horizontalScrollBar().value()
                 self.table.scrollTo(self.model.index(min(row + ROWS_AHEAD, len(self.model.numbers) - 1), 0))
                 chooser.setCurrentIndex(self.model.index(row, 0), QItemSelectionModel.SelectionFlag.NoUpdate)
+                self.table.horizontalScrollBar().setValue(aside)
         self._following = False
 
     def _picked(self) -> None:

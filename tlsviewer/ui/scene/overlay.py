@@ -11,7 +11,7 @@ from tlsviewer.model.slices import Status, centres
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.colouring import ring_colour, tree_colour
 from tlsviewer.ui.scene.camera import Camera
-from tlsviewer.ui.selection import Spot, to_review
+from tlsviewer.ui.selection import Spot
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.rims import rim_xyz
 
@@ -61,8 +61,8 @@ def draw_numbers(painter: QPainter, session: Session, forest: "Picture") -> list
         cells = {((x + dx) // 12, (y + dy) // 8) for dx in (-12, 0, 12) for dy in (-6, 0, 6)}
         if len(placed) < MOST_NUMBERS and taken.isdisjoint(cells):
             taken |= cells
-            tree = session.trees[number]
-            colour = tree_colour(tree) if to_review(tree) else colours.text
+            plain = colours.faint if number in stems.outsiders else colours.text
+            colour = tree_colour(session.trees[number]) if session.is_to_review(number) else plain
             placed.append((drawing.tag(painter, x, y, str(number), colour, drawing.plate_colour()), number))
     return placed
 

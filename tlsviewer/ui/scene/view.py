@@ -169,6 +169,7 @@ class SceneView(MouseView):
             marks = (
                 self.camera,
                 forest,
+                session.stems,
                 session.trees,
                 session.display,
                 self.contents.colouring,

@@ -38,6 +38,7 @@ CAPTIONED_HEIGHT = 130  # pixels; a lower picture has only its tree's number und
 HEADROOM = 2.0  # metres above the tallest tree
 KEPT_PIXELS = 12_000_000
 BATCH = 6
+OUTSIDE_VEIL = 0.55  # its opacity, over a tree that stands outside the boundary
 # Rows to go down by, where the other views go from slice to slice. A page is added to those.
 ROW_KEYS = {Qt.Key.Key_Up: -1, Qt.Key.Key_Down: 1, Qt.Key.Key_PageUp: -1, Qt.Key.Key_PageDown: 1}
 OPENING_KEYS = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
@@ -225,6 +226,8 @@ class SilhouetteSheet(QAbstractScrollArea):
         if drawn := self._drawn.get(tree.number):
             painter.drawImage(picture, drawn.image)
         self._draw_levels(painter, tree, cell)
+        if tree.number in self._session.stems.outsiders:
+            painter.fillRect(cell, theme.tint(colours.window, OUTSIDE_VEIL))
         if is_selected:
             painter.fillRect(cell.adjusted(0, self._height, 0, 0), QColor(colours.chosen))
             painter.setPen(drawing.pen(colours.text, 2))

@@ -39,6 +39,11 @@ class Sketch:
         tool = self._session.tool
         return tool if tool and self._view in tool.views else None
 
+    @property
+    def words(self) -> str:
+        """The size of what is being drawn, for a tool that tells it."""
+        return self.tool.size(self._so_far()) if self.tool and self.tool.size and self._points else ""
+
     def clear(self) -> None:
         self._points, self._cursor, self._freehand = [], None, False
         self._widget.setCursor(Qt.CursorShape.CrossCursor if self.tool else Qt.CursorShape.ArrowCursor)
@@ -95,7 +100,7 @@ class Sketch:
         if not self.tool or not self._points:
             return
         colour = theme.current().edited
-        points = np.array(self._points if self._cursor is None else [*self._points, self._cursor])
+        points = self._so_far()
         shape = self.tool.preview(points) if self.tool.preview else points if self.tool.clicks == OUTLINE else None
         if shape is None:
             drawing.line(painter, self._pixels_of(points), drawing.pen(colour, 1.5, dashed=True))
@@ -103,6 +108,14 @@ class Sketch:
             drawing.outline(painter, self._pixels_of(shape), drawing.pen(colour, 1.5), theme.tint(colour, 0.15))
         for pixel in () if self._freehand else self._pixels_of(np.array(self._points)):
             drawing.disc(painter, pixel, 3.5, colour)
+        if words := self.words:
+            x, y = self._pixels_of(points[-1:])[0]
+            width = painter.fontMetrics().horizontalAdvance(words) + 8
+            x = max(min(x + 12, self._widget.width() - width), 0)
+            drawing.tag(painter, x, y - 16 if y > 28 else y + 28, words, colour, drawing.plate_colour(), 0)
+
+    def _so_far(self) -> np.ndarray:
+        return np.array(self._points if self._cursor is None else [*self._points, self._cursor])
 
     def _add(self, event: QMouseEvent) -> None:
         self._last = pixel_of(event)

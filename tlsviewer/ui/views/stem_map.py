@@ -123,7 +123,8 @@ class StemMap(Canvas):
     def _draw_stems(self, painter: QPainter) -> None:
         stems, colours = self.session.stems, theme.current()
         rows = np.flatnonzero(self.visible_box().grown(1).holds(stems.xy))
-        palette, kinds = tree_palette(), (2 * stems.reviewed + stems.to_review)[rows]
+        palette = (*tree_palette(), colours.faint)
+        kinds = np.where(stems.outside & ~stems.to_review, 3, 2 * stems.reviewed + stems.to_review)[rows]
         if len(rows) > MOST_DISCS:
             self.draw_dots(painter, stems.xy[rows], theme.rgb(*palette)[kinds], 2 if len(rows) > 4 * MOST_DISCS else 3)
             return
@@ -141,7 +142,8 @@ class StemMap(Canvas):
                 cells = {((x + radius + dx) // 8, (y + dy) // 8) for dx in (4, 11, 18) for dy in (-3, 3)}
                 if taken.isdisjoint(cells):
                     taken |= cells
-                    drawing.text(painter, x + radius + 3, y, str(number), colours.muted)
+                    colour = colours.faint if number in stems.outsiders else colours.muted
+                    drawing.text(painter, x + radius + 3, y, str(number), colour)
 
     def _follow(self) -> None:
         xy = self.session.stems.xy[self.session.stems.numbers == self.session.selection.number]
