@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from tlsviewer import export
+from tlsviewer.algorithms.compiling.ahead import compilers
 from tlsviewer.errors import InputError
 from tlsviewer.export.options import format_names
 from tlsviewer.model.scan import ReadOptions
@@ -53,6 +54,7 @@ def run(
 def project_in(out: Path, scans: list[Path], options: ReadOptions, progress: Progress) -> Project:
     """The project of these scans in a folder of results, made or found there."""
     files, notes = find_scans(scans)
+    compilers.start()  # while the scans are read
     for note in notes:
         progress.note(note)
     return project_of(files, out / PROJECT_NAME, options, progress)

@@ -1,5 +1,4 @@
 import shutil
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -73,7 +72,6 @@ def test_numbers_written_in_calls_share_one_compilation(tmp_path, monkeypatch):
     assert len(inner.signatures) == 1
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not wait")
 def test_a_kernel_that_another_process_is_compiling_is_waited_for_and_loaded(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "other"))
     kernel(twice)(1)

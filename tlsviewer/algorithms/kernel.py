@@ -8,18 +8,19 @@ It leans on numba's private classes. Whatever goes wrong with them or with a fil
 import hashlib
 import os
 import re
-import sys
 import threading
 import time
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 import platformdirs
+
+from tlsviewer.lock import take_lock
 
 _PACKAGE = Path(__file__).parents[1]
 # A kernel sees only the names at the top of its module. Matching is many times quicker than parsing, at every start.
@@ -83,29 +84,16 @@ def _compile_sparingly(compiled: Any) -> None:
 
 @contextmanager
 def _turn(module: Path, name: str) -> Iterator[None]:
-    """Wait while another process compiles this kernel, since its code can then be loaded. Windows does not wait."""
-    with ExitStack() as stack:
-        if sys.platform != "win32":
-            import fcntl
-
-            with suppress(OSError):  # nowhere to write, or no locks there
-                folder, deadline = _cache_folder(module), time.monotonic() + _LONGEST_WAIT
-                folder.mkdir(parents=True, exist_ok=True)
-                lock = stack.enter_context((folder / f"{name}.lock").open("ab"))
-                while time.monotonic() < deadline:  # The other process may have been suspended.
-                    with suppress(BlockingIOError):
-                        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                        break
-                    time.sleep(_PAUSE)
+    """Wait while another process compiles this kernel, since its code can then be loaded."""
+    lock = None
+    with suppress(OSError):  # nowhere to write
+        folder, deadline = cache_folder(module), time.monotonic() + _LONGEST_WAIT
+        folder.mkdir(parents=True, exist_ok=True)
+        # The other process may have been suspended.
+        while not (lock := take_lock(folder / f"{name}.lock")) and time.monotonic() < deadline:
+            time.sleep(_PAUSE)
+    with lock or nullcontext():
         yield
-
-
-def is_compiled(function: Any) -> bool:
-    """Whether a call to this kernel will start at once, so that a first start can say why it is slow."""
-    plain = getattr(function, "py_func", None)
-    if plain is None or function.signatures:
-        return True
-    return any(_cache_folder(Path(plain.__code__.co_filename)).glob(f"*.{plain.__name__}-*.nbi"))
 
 
 @cache
@@ -136,7 +124,7 @@ def _source(module: Path, package: Path) -> tuple[bytes, tuple[Path, ...]]:
     return hashlib.sha256(place.encode() + source).digest(), tuple(file for file in files if file.is_file())
 
 
-def _cache_folder(module: Path) -> Path:
+def cache_folder(module: Path) -> Path:
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("tlsviewer", appauthor=False)
     return Path(root, "kernels", f"{module.stem}-{_digest(module)}")
 
@@ -184,7 +172,7 @@ class _Locator:
         self._line = function.__code__.co_firstlineno
 
     def get_cache_path(self) -> str:
-        return str(_cache_folder(Path(self._py_file)))
+        return str(cache_folder(Path(self._py_file)))
 
     def ensure_cache_path(self) -> None:
         Path(self.get_cache_path()).mkdir(parents=True, exist_ok=True)

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from tlsviewer.algorithms.compiling.ahead import compilers
 from tlsviewer.algorithms.detection.candidates import best_first
-from tlsviewer.algorithms.kernel import is_compiled
 from tlsviewer.algorithms.rows import xy_of
 from tlsviewer.algorithms.stems.shifts import SHIFT, as_plain, disagreement, reconcile
-from tlsviewer.algorithms.stems.tracking import track
 from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.model.frame import Box
 from tlsviewer.model.inventory import Inventory
@@ -58,8 +57,8 @@ def run(
     area: Box | None = None,
 ) -> Inventory:
     """Measure the trees. What is finished stays in `work_folder`, so a second call redoes only what has changed."""
-    if not is_compiled(track):
-        progress.note("Compiling for this computer. This first run takes about a minute longer than later ones.")
+    if not scheduler:
+        compilers.finish(progress, workers)
     with open_executor(progress, workers, scheduler) as runner:
         return _Run(Site(store, settings, method_of(settings)), Path(work_folder), runner, area).inventory()
 

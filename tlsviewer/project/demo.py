@@ -4,6 +4,7 @@ from pathlib import Path
 
 import platformdirs
 
+from tlsviewer.algorithms.compiling.ahead import compilers
 from tlsviewer.progress import Progress
 from tlsviewer.project.project import Project
 
@@ -21,6 +22,7 @@ def demo_project(progress: Progress, folder: Path | None = None) -> Project:
         if project.store is None:
             from tlsviewer.simulation.demo import write_demo
 
+            compilers.start()
             progress.report("Simulating the scans")
             project.add_scans(write_demo(folder / "scans"), progress=progress)
         if project.inventory is None:

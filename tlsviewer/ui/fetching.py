@@ -109,13 +109,6 @@ def _size(box: Box) -> float:
     return (box.x1 - box.x0) * (box.y1 - box.y0)
 
 
-def must_compile() -> bool:
-    from tlsviewer.algorithms.cells import pick
-    from tlsviewer.algorithms.kernel import is_compiled
-
-    return not is_compiled(pick)
-
-
 def warm_views(project: Project) -> None:
     """Load or compile the kernels that the views call on the window's thread."""
     assert project.terrain

@@ -12,6 +12,7 @@ from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QApplication, QWidget
 
+from tlsviewer.algorithms.compiling.ahead import compilers
 from tlsviewer.analysis.leads import Lead
 from tlsviewer.analysis.tree_figures import Context
 from tlsviewer.errors import InputError
@@ -195,8 +196,8 @@ class Session(QObject):
         if before:
             self._unsubscribe()
             before.close()
-        if project and fetching.must_compile():
-            self.notice("This first start compiles the program for your computer, so views and edits lag for a minute.")
+        if project and project.inventory and compilers.are_busy:
+            self.notice("This first start compiles the program for your computer, so views and edits lag a while.")
         if project:
             self._unsubscribe = project.subscribe(partial(self._announced.emit, project))
         self._update(project, Update(scans=True, inventory=True, settings=True))

@@ -8,8 +8,8 @@ from typing import BinaryIO
 
 from tlsviewer.disk import hold
 from tlsviewer.errors import InputError, writing
+from tlsviewer.lock import take_lock
 from tlsviewer.project.storage.database import FILE_NAME, Database, is_loose_copy
-from tlsviewer.project.storage.lock import take_lock
 
 SUFFIX = ".tlsproj"
 LOCK_NAME = "lock"

@@ -1,0 +1,1 @@
+"""Compiling the kernels of a usual run ahead of their first call, on all cores."""
