@@ -30,7 +30,7 @@ def test_a_full_disk_leaves_the_earlier_export(project, out, earlier, monkeypatc
     def fail(*arguments):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(meshes, "_faces", fail)
+    monkeypatch.setattr(meshes, "tube_triangles", fail)
     with pytest.raises(InputError, match=r"stems\.ply: the disk is full"):
         export.write(project, out, "csv,ply")
     assert contents(out) == earlier

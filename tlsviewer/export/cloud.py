@@ -1,4 +1,4 @@
-"""points.laz: every point, with its class, its tree and its height above the ground."""
+"""points.laz: every point, with its class, its tree, its part and its height above the ground."""
 
 from contextlib import closing
 from functools import partial

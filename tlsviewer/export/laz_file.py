@@ -30,6 +30,7 @@ def own_fields(z_units: str) -> dict[str, ExtraField]:
     return {
         "tree": ExtraField.new("treeID", "<i4", "Tree number, 0 for none"),
         "height": ExtraField.new("HeightAboveGround", "<f4", f"In {z_units}"),
+        "part": ExtraField.new("treePart", "u1", "1 stem, 2 branch, 3 leaf"),
     }
 
 

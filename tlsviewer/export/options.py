@@ -32,8 +32,8 @@ FORMATS = {
     "tif": Format(
         "GeoTIFF rasters", "Terrain and canopy height", ("terrain.tif", "canopy_height.tif"), "rasters", True
     ),
-    "ply": Format("Stem meshes", "A closed surface for each stem", ("stems.ply",), "meshes"),
-    "laz": Format("Labelled cloud", "Every point, with class, tree and height", ("points.laz",), "cloud", True),
+    "ply": Format("Meshes", "Closed surfaces of the stems, and of whole trees", ("stems.ply", "trees.ply"), "meshes"),
+    "laz": Format("Labelled cloud", "Every point, with class, tree, part and height", ("points.laz",), "cloud", True),
     "tree-laz": Format("One cloud a tree", "A LAZ file for each tree", (TREE_CLOUDS,), "tree_clouds", True),
     "png": Format("Side views", "Two images of each stem, with its slices", (SIDE_VIEWS,), "side_views", True),
 }

@@ -1,4 +1,4 @@
-"""A project's points as LAS records, with their class, tree and height above the ground."""
+"""A project's points as LAS records, with their class, tree, part and height above the ground."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -13,6 +13,7 @@ from tlsviewer.export.laz_encoder import CHUNK_POINTS
 from tlsviewer.export.laz_file import Layout, own_fields
 from tlsviewer.export.results import Results
 from tlsviewer.model.frame import Frame
+from tlsviewer.model.limbs import BRANCHES
 from tlsviewer.model.scan import METRES_PER_UNIT, Points
 from tlsviewer.progress import Progress
 from tlsviewer.readers.clouds.las import ANGLE_STEP
@@ -42,7 +43,7 @@ class PointRecords:
     def __init__(self, results: Results, layout: Layout, kept: KeptFields) -> None:
         self.layout = layout
         self._results, self._kept, self._dtype = results, kept, layout.dtype
-        self._source_ids = _source_ids(results)
+        self._source_ids, self._parts = _source_ids(results), results.parts
         self._metres_per_z = METRES_PER_UNIT[results.frame.z_units]
         # From local metres to the file's whole numbers.
         start, *along = results.frame.to_world(np.vstack([np.zeros(3), 1000 * np.eye(3)]))
@@ -91,6 +92,7 @@ class PointRecords:
             records["classification"] = points.classification
         else:
             records["tree"] = tree = self._results.project.tree_numbers(points.xyz)
+            records["part"] = self._parts.of(points.xyz, tree)
             # The foot of a stem is as low as the ground, but is not ground.
             band = sum((height >= limit).view(np.uint8) for limit in CLASS_LIMITS)
             records["classification"] = CLASSES.take(np.maximum(band, 2 * (tree != 0).view(np.uint8)))
@@ -135,6 +137,8 @@ def with_records(results: Results, progress: Progress, work: Callable[[PointReco
     taken = [field.name for field in own_fields(results.frame.z_units).values()]
     kept = KeptFields(results.store.parts, taken, progress)
     layout = _layout(results, kept, progress)
+    if unknown := sum(BRANCHES not in tree.crown.results for tree in results.trees):
+        progress.note(f"Trees whose branches treePart calls leaves, until the project is run again: {unknown:,}.")
     try:
         work(PointRecords(results, layout, kept))
     except _NeedsWideFormat:

@@ -6,6 +6,7 @@ import numpy as np
 
 from tlsviewer.analysis.log_totals import LogTotals, log_totals
 from tlsviewer.analysis.logs import Log, logs_of
+from tlsviewer.analysis.parts import TreeParts
 from tlsviewer.analysis.stand import Stand, stand_of
 from tlsviewer.analysis.tree_figures import Context
 from tlsviewer.errors import InputError
@@ -51,6 +52,10 @@ class Results:
 
     def logs(self, tree: Tree) -> tuple[Log, ...]:
         return logs_of(tree, self.assortments, self.settings)
+
+    @cached_property
+    def parts(self) -> TreeParts:
+        return TreeParts(self.trees)
 
     @property
     def description(self) -> dict[str, str]:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tlsviewer.algorithms.branches.bareness import lineness_of
 from tlsviewer.algorithms.cells import VOXEL
 from tlsviewer.algorithms.crowns.graph import both_ways
 from tlsviewer.algorithms.crowns.paths import carried
@@ -17,6 +18,7 @@ from tlsviewer.algorithms.kernel import kernel
 _CUBES = (VOXEL, 0.2, 0.4, 1.2)  # m
 _SPACE = 0.4  # m: the cubes in which the space that a crown fills is counted, whatever the density of its points
 _TOUCHING = 0.13  # m between the centres of voxels that have no gap between them
+_NO_GAP = 0.03  # m: a narrower one is chance
 
 
 class Costs(NamedTuple):
@@ -29,6 +31,9 @@ class Costs(NamedTuple):
     # Where foliage hides a stem, the ways should gather on its line, and not rise side by side as false leaders.
     on_axis: float = 0.3  # the factor on that line,
     axis_width: float = 0.5  # which is 1 at about so many metres from it
+    # A way starts with the cost of climbing the stem. Were that free, a leader beside the stem would be joined to it
+    # by any twig between them, and lose its lower part.
+    climb: float = 0.17  # for each metre, as a share of a step on the stem's bark
 
 
 COSTS = Costs()
@@ -39,6 +44,8 @@ class Routes(NamedTuple):
     order: np.ndarray  # the voxels that have a way, each after its parent
     space: np.ndarray  # each voxel's share of its cube of crown space, in m³
     load: np.ndarray  # the space of all that hangs on it
+    lineness: np.ndarray  # see `lineness_of`
+    neighbours: np.ndarray  # how many voxels touch it
 
 
 def find_routes(centres: np.ndarray, counts: np.ndarray, on_stem: np.ndarray, off_axis: np.ndarray) -> Routes:
@@ -57,8 +64,11 @@ def find_routes(centres: np.ndarray, counts: np.ndarray, on_stem: np.ndarray, of
     starts, neighbours, gaps = both_ways(pairs, gaps, len(centres))
     grain = grain_of(centres, starts, neighbours, gaps, np.zeros(len(centres), np.float32))
     rates = counts**-COSTS.fullness * np.minimum(COSTS.on_axis + (off_axis / COSTS.axis_width) ** 2, 1)
-    parent, order = _search(centres, starts, neighbours, grain, rates, on_stem, COSTS)
-    return Routes(parent, order, space, carried(order, parent, space))
+    height = centres[:, 2] - centres[on_stem, 2].min()
+    cost = np.where(on_stem, COSTS.climb * np.quantile(rates[on_stem], 0.5) * height, np.inf).astype(np.float32)
+    parent, order = _search(centres, starts, neighbours, grain, rates, cost, on_stem, COSTS)
+    touching = np.diff(np.append(0, np.cumsum(gaps < _NO_GAP, dtype=np.int32))[starts])
+    return Routes(parent, order, space, carried(order, parent, space), lineness_of(grain), touching)
 
 
 @kernel
@@ -92,14 +102,14 @@ def _next_cubes(keys: np.ndarray) -> np.ndarray:
 @kernel
 def _search(
     centres: np.ndarray, starts: np.ndarray, neighbours: np.ndarray, grain: np.ndarray, rates: np.ndarray,
-    on_stem: np.ndarray, costs: Costs,
+    cost: np.ndarray, on_stem: np.ndarray, costs: Costs,
 ) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
     count, reached, size = len(centres), 0, np.int64(0)
-    cost, keys = np.empty(count, np.float32), np.empty(count, np.float32)
+    keys = np.empty(count, np.float32)
     parent, order = np.empty(count, np.int32), np.empty(count, np.int32)
     heap, slot = np.empty(count, np.int32), np.empty(count, np.int32)
     for a in range(count):
-        cost[a], parent[a], slot[a] = 0 if on_stem[a] else np.inf, -1, -1
+        parent[a] = slot[a] = -1
         if on_stem[a]:
             size = offer(keys, heap, slot, size, a, cost[a])
     while size:
@@ -109,7 +119,7 @@ def _search(
         reached += 1
         for link in range(starts[a], starts[a + 1]):
             b = neighbours[link]
-            if cost[b] <= cost[a]:
+            if cost[b] <= cost[a] or on_stem[b]:
                 continue
             dx, dy, dz = centres[b, 0] - centres[a, 0], centres[b, 1] - centres[a, 1], centres[b, 2] - centres[a, 2]
             length = np.sqrt(dx * dx + dy * dy + dz * dz) + 1e-6

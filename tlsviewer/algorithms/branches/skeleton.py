@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tlsviewer.algorithms.branches.bareness import bareness_of
 from tlsviewer.algorithms.branches.circles import LEAST_RADIUS, borne_out, fit_circles
 from tlsviewer.algorithms.branches.routes import Routes, busiest_children
 from tlsviewer.algorithms.branches.thickness import usual_diameter
@@ -33,6 +34,7 @@ class Skeleton(NamedTuple):
     space: np.ndarray  # m³ of crown that hang on this node and on none beyond it
     diameter: np.ndarray  # of its circle; NaN where the points bear none out
     width: np.ndarray  # of the points across the limb, where it is known
+    bareness: np.ndarray  # see `bareness_of`
 
 
 def grow_skeleton(cloud: TreeCloud, routes: Routes, on_stem: np.ndarray, stem_diameter: float) -> Skeleton:
@@ -61,8 +63,10 @@ def grow_skeleton(cloud: TreeCloud, routes: Routes, on_stem: np.ndarray, stem_di
                 diameter[limb], width[limb] = _centre_on_circles(cloud, xyz[limb], radius[limb], greatest)
             _claim(cloud.columns, cloud.centres, claimant, xyz, radius, limb.start, count)
     node = _nearest_claim(routes.order, routes.parent, claimant)
-    space = np.bincount(node[node >= 0], routes.space[node >= 0], count)
-    return Skeleton(xyz[:count], parent[:count], space, diameter[:count], width[:count])
+    hangs = np.flatnonzero(node >= 0)
+    space = np.bincount(node[hangs], routes.space[hangs], count)
+    bareness = bareness_of(parent[:count], node[hangs], routes.lineness[hangs], routes.neighbours[hangs])
+    return Skeleton(xyz[:count], parent[:count], space, diameter[:count], width[:count], bareness)
 
 
 def _centre_on_circles(
