@@ -150,7 +150,14 @@ def test_pointed_tips_of_one_height_are_no_cut(measure):
 def test_stems_that_touch_high_up_are_both_doubted(measure):
     leaning = tube((1.5, 0.2, 0), (-1, 0.2, 11), 0.2, 0.12), clump((-1, 0.2, 11), 1.2)
     trees = measure([np.vstack([ground(-5, 5), pole_tree(0, 0.25, 15, 1.5), *leaning])]).trees
-    assert len(trees) == 2 and all(any("Touches another stem" in d.text for d in tree.doubts) for tree in trees)
+    assert len(trees) == 2 and all(any("Meets another stem" in d.text for d in tree.doubts) for tree in trees)
+
+
+def test_a_sparse_top_inside_a_neighbour_s_crown_is_doubted(measure):
+    poles = tube((0, 0, 0), (0, 0, 9), 0.2, 0.08), tube((2, 0, 0), (2, 0, 13), 0.35, 0.1)
+    crowns = clump((0, 0, 9), 1.2, density=40), clump((2, 0, 11.5), 3.2, density=40)
+    small, tall = measure([np.vstack([ground(-5, 7, 6), *poles, *crowns])]).at([(0, 0), (2, 0)])
+    assert "top contested" in kinds(small) and not tall.needs_review
 
 
 # The crown bases and widths are model-labelled from side views. A crown begins at its lowest fork.

@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter
+from scipy.spatial import cKDTree
 
+from tlsviewer.algorithms.crowns.graph import may_be_near
 from tlsviewer.algorithms.crowns.paths import GROUND, NOBODY, greatest_on_way
 from tlsviewer.algorithms.crowns.sharing import Sharing
 
 _TIP = 1.5  # m
 _AROUND = 2.0  # m: the side of the cubes in which a top's surroundings are looked at
+_AT_TOP = 1.0  # m: the radius of the ball about a top in which its own and others' voxels are counted
 _STEEPEST_COLUMN = 0.6  # m in plan for each metre of rise: about 30 degrees
 _COLUMN_GAP = 0.3  # m: the widest gap in a column
 
@@ -30,6 +33,9 @@ class CrownEvidence(NamedTuple):
     edge_voxels: np.ndarray  # those that it owns at the cloud's edge
     edge: np.ndarray  # the highest piece of them
     is_overtopped: np.ndarray  # whether a taller tree's crown comes near its top
+    unopposed_top: np.ndarray  # its highest piece that no other owner could have won
+    top_spacing: np.ndarray  # of the points about its top
+    cover: np.ndarray  # the voxels of others that lie just above its top, over its own about that top
 
 
 def crown_evidence(pieces: np.ndarray, sharing: Sharing, at_edge: np.ndarray) -> CrownEvidence:
@@ -71,7 +77,23 @@ def crown_evidence(pieces: np.ndarray, sharing: Sharing, at_edge: np.ndarray) ->
         total(on_edge),
         highest(on_edge),
         _is_overtopped(pieces, owner, top),
+        highest(np.where(sharing.is_unopposed, owner, -1)),
+        *_about_tops(pieces, sharing, top),
     )
+
+
+def _about_tops(pieces: np.ndarray, sharing: Sharing, top: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`top_spacing` and `cover`."""
+    centres, stems = pieces["centre"], np.flatnonzero(top >= 0)
+    spacing, cover = np.zeros(len(top)), np.zeros(len(top))
+    if len(stems):
+        rows = np.flatnonzero(may_be_near(centres, centres[top[stems]], _AT_TOP) & (sharing.owner != NOBODY))
+        for n, ball in zip(stems, cKDTree(centres[rows]).query_ball_point(centres[top[stems]], _AT_TOP), strict=True):
+            near, is_own = pieces[rows[ball]], sharing.owner[rows[ball]] == n
+            is_above = near["top"] > pieces["top"][top[n]]
+            spacing[n] = sharing.spacing[rows[ball]].mean()
+            cover[n] = near["voxels"][is_above].sum() / near["voxels"][is_own].sum()
+    return spacing, cover
 
 
 def _is_overtopped(pieces: np.ndarray, owner: np.ndarray, top: np.ndarray) -> np.ndarray:

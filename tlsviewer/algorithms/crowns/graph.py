@@ -32,7 +32,7 @@ def graph_of(centres: np.ndarray, links: np.ndarray, gaps: np.ndarray, is_rooted
         free = np.flatnonzero(~is_reached)
         if not len(free) or not len(newly):
             break
-        newly = newly[_is_near(centres[newly], centres[free])]
+        newly = newly[may_be_near(centres[newly], centres[free], WIDEST_BRIDGE)]
         search = cKDTree(centres[newly], balanced_tree=False, compact_nodes=False)
         length, nearest = search.query(centres[free], distance_upper_bound=WIDEST_BRIDGE)
         shortest = np.full(len(centres), np.inf)
@@ -47,11 +47,11 @@ def graph_of(centres: np.ndarray, links: np.ndarray, gaps: np.ndarray, is_rooted
     return Graph(starts, neighbours, gaps, spacing, grain_of(centres, starts, neighbours, gaps, spacing))
 
 
-def _is_near(xyz: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Which points may lie within a bridge's length of the others. It spares the search most of a plot."""
+def may_be_near(xyz: np.ndarray, others: np.ndarray, reach: float) -> np.ndarray:
+    """Which points may lie within `reach` of the others. It spares a search most of a plot."""
 
     def cubes(points: np.ndarray) -> np.ndarray:
-        return np.floor(points / WIDEST_BRIDGE).astype(np.int64) @ (1 << 40, 1 << 20, 1)
+        return np.floor(points / reach).astype(np.int64) @ (1 << 40, 1 << 20, 1)
 
     steps = (np.indices((3, 3, 3)).reshape(3, -1).T - 1) @ (1 << 40, 1 << 20, 1)
     near = np.unique(np.unique(cubes(others))[:, None] + steps)

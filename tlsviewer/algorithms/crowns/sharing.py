@@ -28,6 +28,7 @@ _LIMB_GAP = 0.2  # m: the widest gap on that way
 _LIMB_RISE = 0.5  # the way's least rise for each metre in plan; a neighbour's branch that brushes a stem is level
 _BESIDE = 0.3  # m in plan: a way so short need not rise, as the foot lies against the other stem
 _THICKEST_LIMB = 1.25  # of its tree's DBH; a limb's track may have run down into the trunk, and measured that
+_THICKEST_FORK = 2.0  # the same for one that starts on its tree's stem, where a circle may span both leaders
 _BULK, _LAYER = 0.9, 0.2  # of a tree's voxels, counted in layers of so many metres
 CLOSE = 1.5  # a piece was nearly won by an owner whose way costs less than this multiple of the cheapest
 # What lies beyond a wide gap is kept only if there is enough of it to be a bough rather than noise.
@@ -41,6 +42,8 @@ class Sharing(NamedTuple):
     rival: np.ndarray  # of each piece: the owner that nearly won it, or NOBODY
     host: np.ndarray  # of each stem: itself, or the stem that it is a limb of
     hidden_feet: np.ndarray  # the lowest piece of each stem that no tree owns and that is not seen near the ground
+    is_unopposed: np.ndarray  # of each piece: whether no other owner's way is even within `Costs.rivalry` of its own
+    spacing: np.ndarray  # of the points about each piece
 
 
 def share_pieces(
@@ -81,7 +84,8 @@ def share_pieces(
     owner = with_sprigs_returned(pieces, owner, paths, graph.spacing, axes)
     rival = np.where(first.cost[:, 1] < CLOSE * first.cost[:, 0], first.owner[:, 1], NOBODY)
     rival = np.where(owner == NOBODY, NOBODY, np.where(owner == was, rival, was))
-    return Sharing(owner, paths, rival, host, np.array([stem[0] for stem in hidden], int))
+    is_unopposed = (owner == was) & (first.cost[:, 1] >= costs.rivalry * first.cost[:, 0])
+    return Sharing(owner, paths, rival, host, np.array([stem[0] for stem in hidden], int), is_unopposed, graph.spacing)
 
 
 def _bulk_tops(pieces: np.ndarray, owner: np.ndarray, stems: int) -> np.ndarray:
@@ -121,7 +125,8 @@ def _hosts(
     bearer = np.where(is_borne, paths.owner[feet, 0], NOBODY)
     for limb in np.unique(stem[feet]):
         bearers, votes = np.unique(bearer[stem[feet] == limb], return_counts=True)
-        if (best := bearers[votes.argmax()]) >= 0 and axes.dbh[limb] < _THICKEST_LIMB * axes.dbh[best]:
+        thickest = _THICKEST_FORK if np.median(out[stem[feet] == limb]) < _BESIDE else _THICKEST_LIMB
+        if (best := bearers[votes.argmax()]) >= 0 and axes.dbh[limb] < thickest * axes.dbh[best]:
             host[limb] = best
     return host
 

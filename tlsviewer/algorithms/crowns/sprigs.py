@@ -35,8 +35,11 @@ def with_sprigs_returned(
     for first in suspects:
         sprig = loose[start[loose] == first]
         tip = sprig[z[sprig].argmax()]
-        if np.linalg.norm(centres[tip, :2] - axes.xy[axes.starts[owner[tip] + 1] - 1]) < _OUT:
+        out = np.linalg.norm(centres[sprig, :2] - axes.xy[axes.starts[owner[tip] + 1] - 1], axis=1)
+        if out[z[sprig].argmax()] < _OUT:
             continue
+        if (z[sprig[out < _OUT / 2]] > firm_top[owner[tip]] + _RISE).any():  # the tree's own leader is in it too
+            sprig = sprig[np.linalg.norm(centres[sprig, :2] - centres[tip, :2], axis=1) < out]
         low, high = centres[sprig].min(axis=0) - _LENDER, centres[sprig].max(axis=0) + _LENDER
         near = firm[(z[firm] > low[2]) & (firm_top[owner[firm]] > z[tip] - _FROM_TIP)]
         near = near[((centres[near] > low) & (centres[near] < high)).all(axis=1)]

@@ -23,6 +23,11 @@ _TOUCH = 0.1  # m between two stems' bark
 _APART = 0.3  # m between their bark at the foot: twin stems touch low down, and do not cross
 _CONTESTED = 0.6  # the voxels nearly lost or won, over those owned
 _AT_EDGE = 0.03  # of the crown's voxels
+# Set on real plots, shuffled and turned. Where the points do not show the twigs, chance decides which way is cheapest.
+_SPARSE = 0.06  # m between the points about a top
+_STEADY = 0.5  # m of such a top that another tree could have won
+_BURIED = 0.5  # the `cover` of such a top
+_RUNS_INTO = 0.4  # m from a stem's end to the bark of another that goes on
 
 
 def crown_doubts(pieces: np.ndarray, evidence: CrownEvidence, index: int, stem: Stem) -> Iterator[Doubt]:
@@ -59,6 +64,12 @@ def crown_doubts(pieces: np.ndarray, evidence: CrownEvidence, index: int, stem: 
     elif found.contested > _CONTESTED * found.voxels and found.contest >= 0:
         text = f"Much of its crown, at about {height(found.contest):.0f} m, could as well be a neighbour's"
         yield doubt("crown contested", text, found.contest, 0.6)
+    elif found.top_spacing > _SPARSE and found.cover > _BURIED:
+        text = "Its top is buried in a neighbour's crown, with too few points to tell them apart"
+        yield doubt("top contested", text, found.top, 0.5)
+    elif found.top_spacing > _SPARSE and height(found.unopposed_top) < top - _STEADY:
+        text = f"Its top has few points, and above {height(found.unopposed_top):.1f} m they could be a neighbour's"
+        yield doubt("top contested", text, found.top, 0.4)
     if found.edge >= 0 and height(found.edge) > top - matters / 2:
         yield doubt("top at the edge", "Its top is at the edge of the cloud, so it may be taller", found.edge, 0.7)
     elif found.edge_voxels > _AT_EDGE * found.voxels:
@@ -67,16 +78,18 @@ def crown_doubts(pieces: np.ndarray, evidence: CrownEvidence, index: int, stem: 
 
 
 def crossing_doubts(stems: Sequence[Stem]) -> dict[int, Doubt]:
-    """By index, for stems that stand apart and touch higher up. Their tracks may have changed places there."""
+    """By index, for stems that stand apart and meet higher up. Their tracks may have changed places there."""
     seen = [stem.slices[stem.slices["status"] == Status.ACCEPTED] for stem in stems]
     slices = np.concatenate([new_slices(0), *seen])
     stem_of, found = np.repeat(np.arange(len(stems)), [len(rows) for rows in seen]), {}
     if not len(slices):
         return {}
     xyz, radius = xyz_of(slices), slices["diameter"] / 2
-    pairs = cKDTree(xyz).query_pairs(2 * np.quantile(radius, 0.9) + _TOUCH, output_type="ndarray")
+    reach = np.where(np.diff(stem_of, append=-1) != 0, _RUNS_INTO, _TOUCH)
+    pairs = cKDTree(xyz).query_pairs(2 * np.quantile(radius, 0.9) + _RUNS_INTO, output_type="ndarray")
     pairs = pairs[stem_of[pairs[:, 0]] != stem_of[pairs[:, 1]]]
-    pairs = pairs[np.linalg.norm(xyz[pairs[:, 0]] - xyz[pairs[:, 1]], axis=1) < radius[pairs].sum(axis=1) + _TOUCH]
+    between = np.linalg.norm(xyz[pairs[:, 0]] - xyz[pairs[:, 1]], axis=1) - radius[pairs].sum(axis=1)
+    pairs = pairs[between < reach[pairs].max(axis=1)]
     for pair in pairs[np.unique(np.sort(stem_of[pairs]), axis=0, return_index=True)[1]]:
         one, other = (stems[n] for n in stem_of[pair])
         level = max(one.base, other.base) + 1
@@ -84,6 +97,6 @@ def crossing_doubts(stems: Sequence[Stem]) -> dict[int, Doubt]:
         if np.linalg.norm(axis_at(one, level) - axis_at(other, level)) > bark + _APART:
             for n, row in zip(stem_of[pair].tolist(), pair, strict=True):
                 height = float(xyz[row, 2] - stems[n].base)
-                text = f"Touches another stem at {height:.0f} m, so their tops may be swapped"
+                text = f"Meets another stem at {height:.0f} m, so their tops may be swapped"
                 found[n] = Doubt("top contested", text, height, 0.8, tuple(xyz[row].tolist()))
     return found
