@@ -14,8 +14,10 @@ from tlsviewer.model.tree import Crown, Doubt, Taper, Tree
 THICK = 0.07  # m: the least diameter of thick wood, as European volume tables have it
 # A fork is a limb of thick wood whose first metres have these shares of the main stem beside it and of the DBH.
 _FORK_SHARE, _FORK_DBH_SHARE, _FORK_LENGTH = 0.65, 0.33, 2.0
-_LEAST_MEASURED = 0.4  # of the wood's volume
-_JUMP, _JUMP_DIAMETER = 1.5, 0.12  # a cylinder so many times as thick as its parent, and over so many metres
+# Set so that the wood alone puts few sound trees into the review queue.
+_LEAST_MEASURED = 0.25  # of the wood's volume
+_JUMP, _JUMP_DIAMETER = 1.5, 0.12  # a cylinder so many times as thick as its parent, and over so many metres,
+_JUMP_SHARE = 0.04  # is doubted if the limb's extra thickness from there on is this share of the wood
 
 
 class Wood(NamedTuple):
@@ -85,10 +87,18 @@ def _doubts(tree: Tree, model: Cylinders, measured_share: float) -> Iterator[Dou
         yield Doubt("wood mostly inferred", text, float(tree.stem.slices["z"][-1] - tree.z), 0.4)
     inner = model.diameter[model.parent]
     jumps = np.flatnonzero((model.node >= 0) & (model.diameter > np.maximum(_JUMP * inner, _JUMP_DIAMETER)))
-    if len(jumps):
-        worst = jumps[(model.diameter - inner)[jumps].argmax()]
+    extra = np.array([_extra_volume(model, jump) for jump in jumps])
+    if extra.max(initial=0) > _JUMP_SHARE * model.volume.sum():
+        worst = jumps[extra.argmax()]
         place, height = tuple(model.end[worst].tolist()), float(model.end[worst, 2] - tree.z)
         text = (
             f"A limb thickens from {100 * inner[worst]:.0f} to {100 * model.diameter[worst]:.0f} cm at {height:.1f} m"
         )
         yield Doubt("limb thickens", text, height, 0.5, place)
+
+
+def _extra_volume(model: Cylinders, first: int) -> float:
+    """What a limb holds from its cylinder `first` on, beyond what it would if it were no thicker than before."""
+    rows = first + np.flatnonzero(model.branch[first:] == model.branch[first])
+    before = model.diameter[model.parent[first]]
+    return float(np.pi / 4 * np.maximum(model.diameter[rows] ** 2 - before**2, 0) @ model.length[rows])
