@@ -22,11 +22,14 @@ _WIDEST_BAND = 0.035  # m
 _TILT_SD = 0.3  # of the limb's direction about that of the skeleton
 _SECTORS = 12
 _UNKNOWNS = 5  # of a cylinder, which can pass through so many points by chance
-# Chosen on real trees. In a filled disc, under half of the points lie on the rim.
-_LEAST_ON_RIM, _LEAST_SECTORS, _GREATEST_SD = 0.65, 5, 0.12
+_LEAST_ON_RIM, _LEAST_SECTORS, _GREATEST_SD = 0.65, 5, 0.12  # in a filled disc, under half of the points lie on the rim
+# A thin limb and a few strays also lie on a wide circle, but bunched up. One scan's half of a rim has 0.79.
+_MOST_LOPSIDED = 0.82
+_WIDTH_PER_SPREAD = 3.0  # the spread of a whole rim is half of its diameter, and that of half a rim about a third
+_NARROWEST = 0.8  # of its diameter: the width of the points that bear a circle out
 _NEIGHBOURS, _AGREEMENT = 3, 0.2  # nodes on either side, and the share by which the radii of a row of circles differ
-_LEAST_EVIDENCE = 10  # points on the rims of such a row, beyond those that chance and the points off the rims explain
-_WIDTH_PER_SD = 2 * np.sqrt(3)  # of points that cover a limb's width evenly, as those of one scan do
+_LEAST_ROW, _LEAST_EVIDENCE = 3, 10  # circles in such a row; and points on their rims, less those that chance explains
+_BLURRED, _AGAINST = 0.22, 2.5  # a rim with this residual, in radii, is no evidence; a point off it cancels so many
 
 CIRCLE = np.dtype(
     [
@@ -37,6 +40,8 @@ CIRCLE = np.dtype(
         ("points", "<i8"),  # on the rim
         ("others", "<i8"),  # in and about the circle
         ("sectors", "<i8"),  # of the rim that hold points
+        ("residual", "<f8"),  # the root mean square of the rim's points
+        ("lopsided", "<f8"),  # the length of their mean direction from the centre: 0 all round, and 1 in a bunch
         ("width", "<f8"),  # of all the points that were looked at, or NaN for a few. The limb is no thicker.
     ]
 )
@@ -67,19 +72,21 @@ def is_round(circles: np.ndarray) -> np.ndarray:
     spare, radius = circles["points"] - _UNKNOWNS / 2, circles["radius"]
     is_seen = (circles["points"] >= _LEAST_POINTS) & (circles["sectors"] >= _LEAST_SECTORS)
     is_clear = (spare >= _LEAST_ON_RIM * (spare + circles["others"])) & (circles["sd"] < _GREATEST_SD * radius)
-    return is_seen & is_clear & (radius >= LEAST_RADIUS)
+    is_spread = (circles["lopsided"] < _MOST_LOPSIDED) & (circles["width"] > _NARROWEST * 2 * radius)
+    return is_seen & is_clear & is_spread & (radius >= LEAST_RADIUS)
 
 
 def borne_out(circles: np.ndarray, step: float) -> np.ndarray:
     """Which of one limb's circles, `step` apart, are round and stand in a row. Leaves seldom make a row of rings."""
     is_sound = is_round(circles)
-    if np.count_nonzero(is_sound) < 2:
+    if np.count_nonzero(is_sound) < _LEAST_ROW:
         return np.zeros(len(circles), bool)
     radius, place = np.where(is_sound, circles["radius"], np.nan), np.arange(len(circles))
     agrees = (np.abs(np.log(radius[:, None] / radius)) < _AGREEMENT) & (np.abs(place[:, None] - place) <= _NEIGHBOURS)
     own_share = step / np.maximum(2 * circles["half_length"], step)  # long slices share their points
-    evidence = own_share * (circles["points"] - _UNKNOWNS - 1.5 * circles["others"])
-    return (agrees.sum(axis=1) > 1) & (agrees @ evidence >= _LEAST_EVIDENCE)
+    sharpness = np.where(is_sound, 1 - (circles["residual"] / radius / _BLURRED) ** 2, 0)
+    evidence = own_share * (sharpness * circles["points"] - _UNKNOWNS - _AGAINST * circles["others"])
+    return (agrees.sum(axis=1) >= _LEAST_ROW) & (agrees @ evidence >= _LEAST_EVIDENCE)
 
 
 @kernel
@@ -104,7 +111,7 @@ def _fit_each(cloud: TreeCloud, axes: np.ndarray, greatest: np.ndarray, circles:
             for d in range(3):
                 uvw[k, d] = near[k * count // used, d]
         if used >= _LEAST_POINTS:
-            circles[n]["half_length"], circles[n]["width"] = half, _width(uvw[:used])
+            circles[n]["half_length"], circles[n]["width"] = half, _WIDTH_PER_SPREAD * _spread(uvw[:used])
             u, v, radius = _likeliest(uvw[:used], greatest[n])
             if radius > 0:
                 u, v = _refine(uvw[:used], u, v, radius, circles[n])
@@ -115,14 +122,18 @@ def _fit_each(cloud: TreeCloud, axes: np.ndarray, greatest: np.ndarray, circles:
 
 
 @kernel
-def _width(uvw: np.ndarray) -> float:
-    """From the points' spread in the direction in which it is greatest."""
-    u = v = uu = uv = vv = 0.0
-    for k in range(len(uvw)):
-        u, v, uv = u + uvw[k, 0], v + uvw[k, 1], uv + uvw[k, 0] * uvw[k, 1]
-        uu, vv = uu + uvw[k, 0] ** 2, vv + uvw[k, 1] ** 2
-    uu, uv, vv = uu - u * u / len(uvw), uv - u * v / len(uvw), vv - v * v / len(uvw)
-    return _WIDTH_PER_SD * np.sqrt((uu + vv + np.sqrt((uu - vv) ** 2 + 4 * uv * uv)) / 2 / len(uvw))
+def _spread(uvw: np.ndarray) -> float:
+    """The points' distance from their middle, as a root mean square with Cauchy's weights, so that strays count little."""
+    u, v, variance = 0.0, 0.0, 1.0
+    for _ in range(12):
+        total = sum_u = sum_v = squares = 0.0
+        for k in range(len(uvw)):
+            squared = (uvw[k, 0] - u) ** 2 + (uvw[k, 1] - v) ** 2
+            weight = 1 / (variance + squared)
+            total, squares = total + weight, squares + weight * squared
+            sum_u, sum_v = sum_u + weight * uvw[k, 0], sum_v + weight * uvw[k, 1]
+        u, v, variance = sum_u / total, sum_v / total, squares / total + 1e-6
+    return np.sqrt(variance)
 
 
 @kernel
@@ -150,6 +161,7 @@ def _refine(uvw: np.ndarray, u: float, v: float, radius: float, circle: np.ndarr
     normal, step, slope, tilt_u, tilt_v = np.empty((5, 5)), np.empty(5), np.empty(5), 0.0, 0.0
     for attempt in range(_ROUNDS + 1):
         band, on_rim, about, seen, squares = min(_BAND * radius, _WIDEST_BAND), 0, 0, 0, 0.0
+        sum_u = sum_v = 0.0
         for i in range(5 * (attempt < _ROUNDS)):
             step[i] = 0
             for j in range(5):
@@ -163,6 +175,7 @@ def _refine(uvw: np.ndarray, u: float, v: float, radius: float, circle: np.ndarr
                 about += apart < _SURROUNDINGS * radius
                 if abs(miss) < band:
                     on_rim, squares = on_rim + 1, squares + miss * miss
+                    sum_u, sum_v = sum_u + du / apart, sum_v + dv / apart
                     seen |= 1 << int((np.arctan2(dv, du) / (2 * np.pi) + 1) * _SECTORS) % _SECTORS
             elif abs(miss) < 2 * band:
                 weight = (1 - (miss / (2 * band)) ** 2) ** 2
@@ -185,7 +198,8 @@ def _refine(uvw: np.ndarray, u: float, v: float, radius: float, circle: np.ndarr
         step[i] = i == 2
     substitute(normal, step, len(step))
     circle["radius"], circle["points"], circle["others"] = radius, on_rim, about - on_rim
-    circle["sd"] = np.sqrt(step[2] * squares / max(on_rim - _UNKNOWNS, 1))
+    circle["residual"] = np.sqrt(squares / max(on_rim - _UNKNOWNS, 1))
+    circle["sd"], circle["lopsided"] = np.sqrt(step[2]) * circle["residual"], np.sqrt(sum_u**2 + sum_v**2) / on_rim
     for sector in range(_SECTORS):
         circle["sectors"] += seen >> sector & 1
     return u, v

@@ -11,9 +11,9 @@ import numpy as np
 
 from tlsviewer.algorithms.kernel import kernel
 
-# From a regression on 550 circles of six real broadleaves, which leaves a scatter of 18 %. As the way to the tip
-# shortens with the share, the two together come near the power of a half that equal areas at every fork would give.
-SPACE_POWER, REACH_POWER = 0.3, 0.25
+# The way to the tip shortens with the share, so equal areas at every fork would make the first power about 0.4. The
+# circles of real broadleaves give 0.3, but a limb that is thick for its crown is the likelier to have circles.
+SPACE_POWER, REACH_POWER = 0.35, 0.25
 # Few of those circles are thicker than this for the length beyond them. It holds where little of a crown is seen.
 _TIP, _STOUTEST = 0.005, 0.025  # m, and m for each metre to the tip
 _LIMB_SD, _CIRCLE_SD, _SET_SD = 0.3, 0.06, 1e-4  # of a log diameter: about the rule, of a fit, and of the analyst's
