@@ -9,7 +9,7 @@ _EVEN = 0.4  # the lineness at which a tree with the neighbours below is as like
 _NODE_WEIGHT, _LIMB_WEIGHT, _TREE_WEIGHT = 25.0, 57.0, 280.0
 _NEIGHBOURS, _NEIGHBOUR_WEIGHT = 4.15, 10.5  # in a sparse cloud a voxel has few, and those lie in a row by chance
 _LIKE_THE_TREE = 5  # voxels: a node with fewer tells less than its tree does
-_GREATEST = 5.0
+_LEAST, _GREATEST = 0.0, 5.0  # however dense the leaves, what lies within a diameter of a limb counts as wood
 
 
 def lineness_of(grain: np.ndarray) -> np.ndarray:
@@ -31,4 +31,4 @@ def bareness_of(parent: np.ndarray, node: np.ndarray, lineness: np.ndarray, neig
     of_limb = of_tree + (carried(nodes, parent, sums) / (carried(nodes, parent, 1.0 * counts) + _LIKE_THE_TREE))[root]
     evidence = _NODE_WEIGHT * (of_node - _EVEN) + _LIMB_WEIGHT * (of_limb - _EVEN) + _TREE_WEIGHT * (of_tree - _EVEN)
     evidence += _NEIGHBOUR_WEIGHT * np.log(max(neighbours.mean(), 1) / _NEIGHBOURS)
-    return evidence.clip(-_GREATEST, _GREATEST)
+    return evidence.clip(_LEAST, _GREATEST)

@@ -29,6 +29,7 @@ _WIDTH_PER_SPREAD = 3.0  # the spread of a whole rim is half of its diameter, an
 _NARROWEST = 0.8  # of its diameter: the width of the points that bear a circle out
 _NEIGHBOURS, _AGREEMENT = 3, 0.2  # nodes on either side, and the share by which the radii of a row of circles differ
 _LEAST_ROW, _LEAST_EVIDENCE = 3, 10  # circles in such a row; and points on their rims, less those that chance explains
+_LONG_ROW = 5  # circles, which need no other evidence
 _BLURRED, _AGAINST = 0.22, 2.5  # a rim with this residual, in radii, is no evidence; a point off it cancels so many
 
 CIRCLE = np.dtype(
@@ -86,7 +87,8 @@ def borne_out(circles: np.ndarray, step: float) -> np.ndarray:
     own_share = step / np.maximum(2 * circles["half_length"], step)  # long slices share their points
     sharpness = np.where(is_sound, 1 - (circles["residual"] / radius / _BLURRED) ** 2, 0)
     evidence = own_share * (sharpness * circles["points"] - _UNKNOWNS - _AGAINST * circles["others"])
-    return (agrees.sum(axis=1) >= _LEAST_ROW) & (agrees @ evidence >= _LEAST_EVIDENCE)
+    row = agrees.sum(axis=1)
+    return (row >= _LONG_ROW) | (row >= _LEAST_ROW) & (agrees @ evidence >= _LEAST_EVIDENCE)
 
 
 @kernel
