@@ -78,6 +78,10 @@ RESULT_KINDS = [
 
 def measure_points(site: "Site", stem: Stem, xyz: np.ndarray) -> Crown:
     """All that follows from the voxel points (n, 3) that a tree owns. The run and the edits both call this."""
+    return with_results(site, stem, xyz, site.method.crowns.crown(site, stem, xyz))
+
+
+def with_results(site: "Site", stem: Stem, xyz: np.ndarray, crown: Crown) -> Crown:
+    """The crown with its volume, and with what each kind of result measures."""
     results = {kind.name: kind.measure(site, stem, xyz) for kind in RESULT_KINDS if kind.measure}
-    crown = site.method.crowns.crown(site, stem, xyz)
     return replace(crown, results=results, volume=volume_of(xyz, crown.outline, crown.base, crown.top))

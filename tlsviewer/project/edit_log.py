@@ -10,7 +10,7 @@ from tlsviewer.errors import InputError
 from tlsviewer.model.inventory import Inventory
 from tlsviewer.model.tree import Tree
 from tlsviewer.project.history.audit_trail import AuditRow, Edit, Event, Update
-from tlsviewer.project.history.changes import AddTree, Change, Proposal
+from tlsviewer.project.history.changes import AddTree, Change, Proposal, SetCrown
 from tlsviewer.project.history.replay import Outcome, Outlook, Replay
 from tlsviewer.project.storage.folder import ProjectFolder
 from tlsviewer.project.tree_numbers import Place, renumber
@@ -101,6 +101,19 @@ class EditLog:
             self.log("Renumber trees: " + ", ".join(f"{number} to {new[number]}" for number in sorted(new)))
         self.load()
         return self._replaced(before)
+
+    def amend_crowns(self, fields: Mapping[int, Mapping[str, Any]]) -> None:
+        """Set those fields of the crown that each tree's last such edit gave it. This is no undo step."""
+        waiting = dict(fields)
+        with self._database.writing():
+            for edit in reversed(self.outcome.history):
+                changes = list(edit.changes)
+                for place, change in reversed(list(enumerate(changes))):
+                    if isinstance(change, AddTree | SetCrown) and change.tree in waiting:
+                        changes[place] = replace(change, crown=replace(change.crown, **waiting.pop(change.tree)))
+                if changes != list(edit.changes):
+                    self._database.rewrite(edit, changes)
+        self.load()
 
     def erase_result(self) -> None:
         """Within a transaction of the caller's, who then calls `load`."""

@@ -41,5 +41,21 @@ def run_project(
     notes = (warning, *inventory.notes) if warning else inventory.notes
     with folder.changing():
         update = state.edits.adopt(replace(inventory, settings=settings, notes=notes), inputs)
+        _complete_crowns(state)
     tidy(work, inventory)
     return update
+
+
+def _complete_crowns(state: ProjectState) -> None:
+    """A crown that an edit stored outlives every run. If an earlier version measured it, add what it did not know."""
+    from tlsviewer.pipeline.tree_results import RESULT_KINDS, with_results
+    from tlsviewer.project.edits.crowns import voxels_about
+
+    measured, fields = {kind.name for kind in RESULT_KINDS if kind.measure}, {}
+    for number, tree in state.trees.items():
+        if tree.edited and measured - tree.crown.results.keys():
+            xyz = voxels_about(state, [tree])
+            crown = with_results(state.remeasurer.site, tree.stem, xyz[state.tree_numbers(xyz) == number], tree.crown)
+            fields[number] = {"results": crown.results, "volume": crown.volume}
+    if fields:
+        state.edits.amend_crowns(fields)

@@ -125,7 +125,7 @@ def _fit_each(cloud: TreeCloud, axes: np.ndarray, greatest: np.ndarray, circles:
 
 @kernel
 def _spread(uvw: np.ndarray) -> float:
-    """The points' distance from their middle, as a root mean square with Cauchy's weights, so that strays count little."""
+    """The points' root mean square distance from their middle. With Cauchy's weights, strays count little."""
     u, v, variance = 0.0, 0.0, 1.0
     for _ in range(12):
         total = sum_u = sum_v = squares = 0.0
