@@ -87,7 +87,7 @@ def _doubts(tree: Tree, model: Cylinders, measured_share: float) -> Iterator[Dou
         yield Doubt("wood mostly inferred", text, float(tree.stem.slices["z"][-1] - tree.z), 0.4)
     inner = model.diameter[model.parent]
     jumps = np.flatnonzero((model.node >= 0) & (model.diameter > np.maximum(_JUMP * inner, _JUMP_DIAMETER)))
-    extra = np.array([_extra_volume(model, jump) for jump in jumps])
+    extra = np.array([_extra_volume(model, jump) for jump in jumps.tolist()])
     if extra.max(initial=0) > _JUMP_SHARE * model.volume.sum():
         worst = jumps[extra.argmax()]
         place, height = tuple(model.end[worst].tolist()), float(model.end[worst, 2] - tree.z)
