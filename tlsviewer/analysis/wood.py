@@ -7,7 +7,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from tlsviewer.analysis.cylinders import Cylinders, cylinders_of
+from tlsviewer.analysis.cylinders import Cylinders
+from tlsviewer.analysis.edited_limbs import edited_cylinders, lost_circles
 from tlsviewer.model.limbs import BRANCHES, limbs_of
 from tlsviewer.model.tree import Crown, Doubt, Taper, Tree
 
@@ -41,7 +42,7 @@ def wood_of(tree: Tree) -> Wood:
         assert model is not None
         volume = model.volume
         share = float(volume[model.measured].sum() / volume.sum())
-        doubts = tuple(_doubts(tree, model, share))
+        doubts = (*_doubts(tree, model, share), *lost_circles(tree))
         thick = float(volume[model.diameter >= THICK].sum())
         wood = Wood(float(volume.sum()), thick, share, _fork_height(tree, model), doubts=doubts)
         known = _known[tree.taper] = tree.crown, wood
@@ -51,7 +52,7 @@ def wood_of(tree: Tree) -> Wood:
 def model_of(tree: Tree) -> Cylinders | None:
     """None for a tree that has none; `wood_of` says why."""
     limbs = limbs_of(tree.crown)
-    return None if limbs is None or _why_no_model(tree) else cylinders_of(tree, limbs)
+    return None if limbs is None or _why_no_model(tree) else edited_cylinders(tree, limbs)
 
 
 def _why_no_model(tree: Tree) -> str:

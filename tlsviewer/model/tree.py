@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tlsviewer.model.limb_edits import LimbEdits
+
 TREE_STATUSES = ("live", "dead", "broken")
 ABOUT_THE_TOP = ("gap below the top", "top contested", "top at the edge")  # the doubts that setting a top answers
 
@@ -31,6 +33,7 @@ class Stem:
     extras: Mapping[str, float | str] = field(default_factory=dict)  # a method's further columns for trees.csv
     base_doubt: str = ""  # why `base` is uncertain, if it is: a key of `review_flags.BASE_DOUBTS`
     doubts: tuple["Doubt", ...] = ()  # those that the run saw in the cloud, and that its slices do not show
+    limb_edits: LimbEdits | None = None  # kept here, since a crown is replaced whenever its points change
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from tlsviewer.algorithms.terrain.raster import Terrain
+from tlsviewer.analysis.cylinders import Cylinders
 from tlsviewer.analysis.leads import Lead
+from tlsviewer.analysis.limb_slices import model_and_limbs
 from tlsviewer.analysis.logs import Assortments, Log, logs_of
 from tlsviewer.model.frame import Frame
 from tlsviewer.model.inventory import Inventory
@@ -20,7 +22,7 @@ from tlsviewer.progress import Progress
 from tlsviewer.project import limbs
 from tlsviewer.project.edit_log import EditLog
 from tlsviewer.project.edit_methods import edit_method, reading_method, tree_method
-from tlsviewer.project.edits import ground, leads, numbering, points, records, slices
+from tlsviewer.project.edits import ground, leads, limb_shape, numbering, points, records, slices
 from tlsviewer.project.edits import trees as tree_edits
 from tlsviewer.project.history.adjustments import Adjustments
 from tlsviewer.project.history.audit_trail import AuditRow, Edit, Update
@@ -199,9 +201,13 @@ class Project:
     def tree(self, number: int) -> Tree:
         return self._state.tree(number)
 
-    def slice_of(self, number: int, height: float) -> np.ndarray:
-        """A copy of the slice nearest to a height."""
+    def slice_of(self, number: int, height: slices.Where) -> np.ndarray:
+        """A copy of the slice nearest to a height, or to a place on a limb."""
         return slices.slice_of(self._state, number, height)
+
+    def cylinders(self, number: int) -> Cylinders:
+        """The model of a tree's wood. The end of any cylinder that is not the stem's is a place on a limb."""
+        return model_and_limbs(self.tree(number))[0]
 
     def logs(self, number: int) -> tuple[Log, ...]:
         return logs_of(self.tree(number), self.assortments, self._state.measured.settings)
@@ -284,6 +290,9 @@ class Project:
     revert_slices = tree_method(slices.revert_slices)
     add_slice = tree_method(slices.add_slice)
     retrace = tree_method(slices.retrace)
+    cut_limb = tree_method(limb_shape.cut_limb)
+    restore_limbs = tree_method(limb_shape.restore_limbs)
+    choose_leader = tree_method(limb_shape.choose_leader)
 
     set_base = tree_method(tree_edits.set_base)
     set_top = tree_method(tree_edits.set_top)
@@ -338,7 +347,7 @@ class Project:
         return self._state.preview(change)
 
     def preview_circle(
-        self, number: int, height: float, centre: Sequence[float] = (0, 0), diameter: float | None = None
+        self, number: int, height: slices.Where, centre: Sequence[float] = (0, 0), diameter: float | None = None
     ) -> Tree:
         """The tree as `set_circle` would leave it; quick enough to follow a drag."""
         return self.preview(slices.set_circle(self._state, number, height, centre, diameter).changes[0])

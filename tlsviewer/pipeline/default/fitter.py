@@ -50,7 +50,7 @@ def points_about(site: Site, slice_: np.ndarray, thickness: float, reach: float,
     x, y, z = centres(slice_)
     tilt = float(np.hypot(slice_["tilt_x"], slice_["tilt_y"]))
     depth = thickness / 2 + reach * min(tilt, 1.0)
-    return site.store.within(Box.around(x, y, reach + tilt * thickness), (z - depth, z + depth), columns)
+    return site.store.within(Box.around(x, y, reach + min(tilt, 1.0) * thickness), (z - depth, z + depth), columns)
 
 
 def section_of(site: Site, points: Points, slice_: np.ndarray, thickness: float, reach: float) -> Section:

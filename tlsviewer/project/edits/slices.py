@@ -1,17 +1,21 @@
 """Correcting slices. A slice is named by its tree's number and its height above the base: the nearest one is meant.
 
+Where a function takes a `Where`, a place (x, y, z) in place of the height names the nearest slice of a limb.
+
 Lengths are metres. (u, v) lie in the plane of the slice, about its centre, as in `Remeasurer.section`.
 """
 
 from collections.abc import Sequence
 from math import inf, isfinite
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 
+from tlsviewer.analysis.limb_slices import Place, in_plane_of
 from tlsviewer.errors import InputError
 from tlsviewer.model.slices import DRAWN, TYPED, Reason, Status, centres, plane_axes
 from tlsviewer.model.tree import Stem, Tree
+from tlsviewer.project.edits import limb_circles
 from tlsviewer.project.edits.sharing import shared_anew
 from tlsviewer.project.history.changes import Change, Proposal, RejectSlices, RevertSlices, SetSlices
 from tlsviewer.project.history.lasso import as_outline, encloses
@@ -21,6 +25,8 @@ if TYPE_CHECKING:
     from tlsviewer.pipeline.remeasure import Remeasurer
     from tlsviewer.pipeline.stages import Section
 
+Where = float | Place
+
 # From a twig to beyond the thickest known stem. The upper bound also catches centimetres given as metres.
 DIAMETER_BOUNDS = (0.005, 12.0)  # m
 SAME_HEIGHT = 0.01  # m; slices closer than this are one
@@ -29,8 +35,10 @@ OTHER_AXIS = 0.5  # m; a stem whose end moves further than this has another crow
 GREATEST_HEIGHT = 130.0  # m; above the tallest known tree
 
 
-def slice_of(state: ProjectState, number: int, height: float) -> np.ndarray:
-    """A copy of the slice nearest to a height."""
+def slice_of(state: ProjectState, number: int, height: Where) -> np.ndarray:
+    """A copy of the slice nearest to a height, or to a place on a limb."""
+    if _is_place(height):
+        return limb_circles.slice_of(state, number, height)
     tree = state.tree(number)
     slice_ = tree.stem.slices[nearest_slice(tree, height)].copy()
     if abs(slice_["z"] - tree.z - height) > SLICE_REACH:
@@ -41,7 +49,7 @@ def slice_of(state: ProjectState, number: int, height: float) -> np.ndarray:
 def set_circle(
     state: ProjectState,
     number: int,
-    height: float,
+    height: Where,
     centre: Sequence[float] = (0, 0),
     diameter: float | None = None,
     *,
@@ -51,20 +59,19 @@ def set_circle(
 
     The circle is taken to lie on the points, so a diameter correction applies to it, unless it is `typed`.
     """
-    circle = state.remeasurer.judge(with_circle(slice_of(state, number, height), centre, diameter, typed))
-    return _set_slice(state, number, circle, "move the circle" if diameter is None else "set the circle")
+    circle = _judged(state, number, height, centre, diameter, typed)
+    return _set_slice(state, number, height, circle, "move the circle" if diameter is None else "set the circle")
 
 
-def draw_circle(state: ProjectState, number: int, height: float, points: Sequence[Sequence[float]]) -> Proposal:
+def draw_circle(state: ProjectState, number: int, height: Where, points: Sequence[Sequence[float]]) -> Proposal:
     """The circle through three (u, v) points on the rim."""
-    circle = with_circle(slice_of(state, number, height), *circle_through(points))
-    return _set_slice(state, number, state.remeasurer.judge(circle), "draw the circle")
+    return _set_slice(state, number, height, _judged(state, number, height, *circle_through(points)), "draw the circle")
 
 
 def refit_slice(
     state: ProjectState,
     number: int,
-    height: float,
+    height: Where,
     fitter: str = "default",
     *,
     scan: int | None = None,
@@ -77,6 +84,10 @@ def refit_slice(
     `scan` keeps one scan alone, `view` one value of `section.view`, and `keep` any mask over `section`.
     """
     remeasurer, old = state.remeasurer, slice_of(state, number, height)
+    if _is_place(height):
+        remeasurer = limb_circles.limb_remeasurer(state)
+        if old["status"] == Status.FAILED:  # The inferred size keeps the fit from a wide ring through the twigs.
+            old["diameter"] = limb_circles.modelled_diameter(state, number, height)
     section = remeasurer.section(old) if section is None else section
     how = "" if fitter == "default" else f" as {fitter}"
     how += "" if keep is None else " from the chosen points"
@@ -86,19 +97,21 @@ def refit_slice(
             scans = np.asarray(section.points.scan)
             how += f" from scan {scans[keep].max(initial=0)} alone"
     fitted = remeasurer.fit(old, fitter, section, keep)
-    if fitted.tobytes() == old.tobytes():  # marking it as edited would bend the taper to it
+    if _is_place(height):
+        fitted = in_plane_of(old, fitted)
+    elif fitted.tobytes() == old.tobytes():  # marking it as edited would bend the taper to it
         text = f"Tree {number} at {height:.2f} m: refit (still {100 * old['diameter']:.1f} cm)"
         return Proposal(text, [_slice_change(state, number, old, bool(old["edited"]))])
     if fitted["status"] == Status.FAILED:
         count = len(section.uv) if keep is None else np.count_nonzero(keep)
         raise InputError(f"No circle fits these {count} points of tree {number}; draw it with three clicks.")
-    return _set_slice(state, number, fitted, f"refit{how}")
+    return _set_slice(state, number, height, fitted, f"refit{how}")
 
 
 def lasso_slice(
     state: ProjectState,
     number: int,
-    height: float,
+    height: Where,
     polygon: np.ndarray,
     keep_inside: bool = True,
     fitter: str = "default",
@@ -110,15 +123,19 @@ def lasso_slice(
     return refit_slice(state, number, height, fitter, section=section, keep=keep)
 
 
-def reject_slices(state: ProjectState, number: int, height: float, to: float | None = None) -> Proposal:
+def reject_slices(state: ProjectState, number: int, height: Where, to: Where | None = None) -> Proposal:
     """Leave a slice, or all from it up or down to the one at `to`, out of the taper."""
+    if _is_place(height):
+        return limb_circles.reject(state, number, height, to)
     run, (low, high), where = _run_of_slices(state, number, height, to)
     changes = [RejectSlices(number, low, high)] if (run["status"] == Status.ACCEPTED).any() else []
     return Proposal(f"Tree {number}: reject {where}", changes)
 
 
-def restore_slices(state: ProjectState, number: int, height: float, to: float | None = None) -> Proposal:
+def restore_slices(state: ProjectState, number: int, height: Where, to: Where | None = None) -> Proposal:
     """Accept rejected slices, whoever rejected them."""
+    if _is_place(height):
+        return limb_circles.restore(state, number, height, to)
     run, _, where = _run_of_slices(state, number, height, to)
     if (run["status"] == Status.FAILED).all():
         raise InputError(f"Tree {number} has no circle to restore in {where}; refit it or draw one.")
@@ -130,8 +147,10 @@ def restore_slices(state: ProjectState, number: int, height: float, to: float | 
     return Proposal(f"Tree {number}: restore {where}", changes)
 
 
-def revert_slices(state: ProjectState, number: int, height: float, to: float | None = None) -> Proposal:
+def revert_slices(state: ProjectState, number: int, height: Where, to: Where | None = None) -> Proposal:
     """Back to what the run fitted. A slice that the analyst added goes."""
+    if _is_place(height):
+        return limb_circles.revert(state, number, height, to)
     _, (low, high), where = _run_of_slices(state, number, height, to)
     change = RevertSlices(number, low, high)
     differs = state.preview(change).stem.slices.tobytes() != state.tree(number).stem.slices.tobytes()
@@ -171,11 +190,25 @@ def retraced(state: ProjectState, remeasurer: "Remeasurer", tree: Tree, start: n
     return SetSlices(tree.number, low, high, slices[(slices["z"] >= low) & (slices["z"] <= high)])
 
 
-def _set_slice(state: ProjectState, number: int, slice_: np.ndarray, verb: str) -> Proposal:
-    tree = state.tree(number)
-    height = float(slice_["z"]) - tree.z
-    before = 100 * slice_of(state, number, height)["diameter"]
+def _is_place(where: Where) -> TypeGuard[Any]:
+    return np.ndim(where) > 0
+
+
+def _judged(
+    state: ProjectState, number: int, where: Where, centre: Sequence[float], diameter: float | None, typed: bool = False
+) -> np.ndarray:
+    old = slice_of(state, number, where)
+    circle = with_circle(old, centre, diameter, typed)
+    return state.remeasurer.judge(in_plane_of(old, circle) if _is_place(where) else circle)
+
+
+def _set_slice(state: ProjectState, number: int, where: Where, slice_: np.ndarray, verb: str) -> Proposal:
+    height = float(slice_["z"]) - state.tree(number).z
+    before = 100 * slice_of(state, number, where)["diameter"]
     figures = (f"{before:.1f} to " if isfinite(before) else "") + f"{100 * slice_['diameter']:.1f} cm"
+    if _is_place(where):
+        change = limb_circles.set_slice(state, number, where, slice_)
+        return Proposal(f"Tree {number}, limb at {height:.2f} m: {verb} ({figures})", [change])
     return Proposal(f"Tree {number} at {height:.2f} m: {verb} ({figures})", [_slice_change(state, number, slice_)])
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from tlsviewer.algorithms.crowns.voxel_labels import give_voxels
 from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.model.frame import Box
+from tlsviewer.model.limb_edits import LimbEdits
 from tlsviewer.model.plot import Plot
 from tlsviewer.model.slices import Reason, Status
 from tlsviewer.model.tree import ABOUT_THE_TOP, Crown, Stem, Tree
@@ -101,6 +102,16 @@ class RevertSlices(SliceChange):
     def apply(self, state: EditState) -> None:
         slices = (state.added.get(self.tree) or state.automatic[self.tree]).stem.slices
         self.exchange(state, slices[self.covers(slices)])
+
+
+@dataclass(frozen=True, eq=False)
+class SetLimbEdits(TreeChange):
+    edits: LimbEdits  # all that the tree has from now on
+
+    def apply(self, state: EditState) -> None:
+        tree = state.trees[self.tree]
+        stem = replace(tree.stem, limb_edits=self.edits if len(self.edits.slices) or self.edits.cuts else None)
+        state.put_tree(replace(tree, stem=_as_found(stem, state.automatic.get(self.tree))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -327,9 +338,7 @@ def _put_stem(state: EditState, number: int, **values: Any) -> None:
     """A method's own rule for the DBH gives way to the taper once the stem is corrected, and returns with it."""
     tree, found = state.trees[number], state.automatic.get(number)
     stem = replace(tree.stem, dbh=nan, **values)
-    if found is not None and _geometry(stem) == _geometry(found.stem):
-        stem = found.stem
-    state.put_tree(replace(tree, stem=stem))
+    state.put_tree(replace(tree, stem=_as_found(stem, found)))
 
 
 def _end_stem(state: EditState, number: int, top: float) -> None:
@@ -341,8 +350,12 @@ def _end_stem(state: EditState, number: int, top: float) -> None:
     if out.any() or back.any():
         slices["status"][out], slices["reason"][out] = Status.REJECTED, Reason.ABOVE_THE_TOP
         slices["status"][back], slices["reason"][back] = Status.ACCEPTED, Reason.NONE
-        stem = replace(tree.stem, slices=slices)
-        state.put_tree(replace(tree, stem=found.stem if found and _geometry(stem) == _geometry(found.stem) else stem))
+        state.put_tree(replace(tree, stem=_as_found(replace(tree.stem, slices=slices), found)))
+
+
+def _as_found(stem: Stem, found: Tree | None) -> Stem:
+    """The run's own stem where this is the same, so that the tree no longer counts as edited."""
+    return found.stem if found and stem.limb_edits is None and _geometry(stem) == _geometry(found.stem) else stem
 
 
 def _geometry(stem: Stem) -> tuple[bytes, bytes]:

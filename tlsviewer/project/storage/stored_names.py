@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.model.inventory import Calibration, Inventory
+from tlsviewer.model.limb_edits import Cut, LimbEdits
 from tlsviewer.model.tree import Crown, Doubt, Stem, Taper, Tree
 from tlsviewer.project.history import changes
 from tlsviewer.project.history.lasso import Prism
@@ -42,7 +43,9 @@ RECORDS = (
         "species status tag notes reviewed edited automatic",
         "uncorrected_dbh uncorrected_dbh_sd height_estimate",
     ),
-    Stored("Stem", Stem, "slices base uphill measuring_height dbh extras", "base_doubt doubts"),
+    Stored("Stem", Stem, "slices base uphill measuring_height dbh extras", "base_doubt doubts limb_edits"),
+    Stored("LimbEdits", LimbEdits, "places slices cuts"),
+    Stored("Cut", Cut, "xyz is_gone"),
     Stored("Crown", Crown, "top base area outline top_hidden at_edge extras", "results doubts top_given volume"),
     Stored("Taper", Taper, "height diameter sd xy extrapolated"),
     Stored("Doubt", Doubt, "kind text height weight", "place"),
@@ -51,6 +54,7 @@ RECORDS = (
     Stored("SetSlices", changes.SetSlices, "tree low high slices"),
     Stored("RejectSlices", changes.RejectSlices, "tree low high"),
     Stored("RevertSlices", changes.RevertSlices, "tree low high"),
+    Stored("SetLimbEdits", changes.SetLimbEdits, "tree edits"),
     Stored("AddTree", changes.AddTree, "tree stem crown"),
     Stored("DeleteTree", changes.DeleteTree, "tree into"),
     Stored("RevertTree", changes.RevertTree, "tree"),
