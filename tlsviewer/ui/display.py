@@ -14,6 +14,7 @@ class Display:
     point_size: int = 2
     terrain: bool = True
     rings: bool = True
+    wood: bool = False  # the chosen tree's cylinders, in place of its rings
     numbers: bool = True
     shading: bool = True
     parallel: bool = False

@@ -21,10 +21,20 @@ class Subject(NamedTuple):
     is_slice: bool = False  # the slice is meant rather than its tree, so its actions come first
     point: Gesture | None = None  # as a tool's click would give it
     place: str = ""  # adds the actions that are `on` this word, such as "list"
+    limb: tuple[float, ...] | None = None  # the place of a slice on one of that tree's limbs
+
+    @classmethod
+    def of_slice(cls, session: Session, row: int) -> "Subject":
+        """One of `session.slices`."""
+        tree, limb = session.tree, session.limb
+        if tree is None:
+            return cls()
+        place = tuple(limb.places[row].tolist()) if limb else None
+        return cls(tree.number, float(session.slices["z"][row] - tree.z), is_slice=True, limb=place)
 
 
 def chosen_slice(session: Session) -> Subject:
-    return Subject(session.selection.number, session.selection.height, is_slice=True)
+    return Subject(session.selection.number, session.selection.height, is_slice=True, limb=session.selection.place)
 
 
 class RightClicks(QObject):

@@ -11,10 +11,11 @@ from tlsviewer.model.settings import Settings
 from tlsviewer.model.slices import centres, plane_axes
 from tlsviewer.model.stem_geometry import breast_height_of
 from tlsviewer.model.tree import Doubt, Tree
-from tlsviewer.project.edits.slices import nearest_slice
+from tlsviewer.project.edits.slices import Where, nearest_slice
 
 ABOUT_THE_HEIGHT = ("top hidden", "odd height for its diameter")  # doubts that name no place, but mean the top
 ABOUT_THE_EDGE = ("top at the edge", "crown cut by the edge")  # doubts with a place, but with no rival
+ABOUT_A_LIMB = ("limb thickens", "circle on no limb")  # likewise
 
 
 class Lasso(NamedTuple):
@@ -36,7 +37,10 @@ class Spot(NamedTuple):
 
 
 class Selection(QObject):
-    """A tree and a height on it. It may extend to further trees, or to a run of slices. Or else it is a lead."""
+    """A tree and a height on it. It may extend to further trees, or to a run of slices. Or else it is a lead.
+
+    With a `place`, the slices are those of the limb there, and not the stem's.
+    """
 
     changed = Signal()
 
@@ -46,20 +50,33 @@ class Selection(QObject):
         self.numbers: frozenset[int] = frozenset()  # every selected tree, `number` among them
         self.height = breast_height_of(Settings(), uphill=0.0)  # above the tree's base
         self.other_end: float | None = None  # the height at which a selected run of slices ends
+        self.place: tuple[float, ...] | None = None  # of the chosen slice of a limb
+        self.other_place: tuple[float, ...] | None = None  # where a run of those ends
         self.lead: Lead | None = None
 
     def set(
-        self, number: int | None, height: float, others: Iterable[int] = (), other_end: float | None = None
+        self,
+        number: int | None,
+        height: float,
+        others: Iterable[int] = (),
+        other_end: float | None = None,
+        places: tuple[tuple[float, ...] | None, tuple[float, ...] | None] = (None, None),
     ) -> None:
-        state = number, frozenset(() if number is None else (number, *others)), height, other_end
-        if state != (self.number, self.numbers, self.height, self.other_end) or self.lead:
-            self.number, self.numbers, self.height, self.other_end = state
+        state = number, frozenset(() if number is None else (number, *others)), height, other_end, *places
+        if state != (self.number, self.numbers, self.height, self.other_end, self.place, self.other_place) or self.lead:
+            self.number, self.numbers, self.height, self.other_end, self.place, self.other_place = state
             self.lead = None
             self.changed.emit()
+
+    @property
+    def where(self) -> tuple[Where, Where]:
+        """The chosen slice and the other end of the run, or None, as the project's edits take them."""
+        return (self.place, self.other_place) if self.place else (self.height, self.other_end)
 
     def set_lead(self, lead: Lead) -> None:
         if lead != self.lead:
             self.number, self.numbers, self.other_end, self.lead = None, frozenset(), None, lead
+            self.place = self.other_place = None
             self.changed.emit()
 
 
@@ -83,7 +100,7 @@ def spot_of(doubt: Doubt, tree: Tree) -> Spot | None:
     place = doubt.place
     if not place and doubt.kind in ABOUT_THE_HEIGHT:
         place = (*axis_at(tree, np.array(top_of(tree))).tolist(), top_of(tree))
-    return Spot(place, doubt.kind.capitalize(), doubt.kind not in ABOUT_THE_EDGE) if place else None
+    return Spot(place, doubt.kind.capitalize(), doubt.kind not in ABOUT_THE_EDGE + ABOUT_A_LIMB) if place else None
 
 
 def opening_spot(tree: Tree) -> Spot | None:

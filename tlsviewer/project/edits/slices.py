@@ -7,11 +7,11 @@ Lengths are metres. (u, v) lie in the plane of the slice, about its centre, as i
 
 from collections.abc import Sequence
 from math import inf, isfinite
-from typing import TYPE_CHECKING, Any, TypeGuard
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tlsviewer.analysis.limb_slices import Place, in_plane_of
+from tlsviewer.analysis.limb_slices import in_plane_of
 from tlsviewer.errors import InputError
 from tlsviewer.model.slices import DRAWN, TYPED, Reason, Status, centres, plane_axes
 from tlsviewer.model.tree import Stem, Tree
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from tlsviewer.pipeline.remeasure import Remeasurer
     from tlsviewer.pipeline.stages import Section
 
-Where = float | Place
+Where = Any  # a height, or a place (x, y, z) on a limb
 
 # From a twig to beyond the thickest known stem. The upper bound also catches centimetres given as metres.
 DIAMETER_BOUNDS = (0.005, 12.0)  # m
@@ -190,7 +190,7 @@ def retraced(state: ProjectState, remeasurer: "Remeasurer", tree: Tree, start: n
     return SetSlices(tree.number, low, high, slices[(slices["z"] >= low) & (slices["z"] <= high)])
 
 
-def _is_place(where: Where) -> TypeGuard[Any]:
+def _is_place(where: Where) -> bool:
     return np.ndim(where) > 0
 
 

@@ -11,7 +11,6 @@ from tlsviewer.ui.actions.menus import Action, Menus
 from tlsviewer.ui.gesture import Gesture
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.right_click import Subject
-from tlsviewer.ui.selection import slice_heights
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.wording import count
 
@@ -49,17 +48,25 @@ class ContextMenu(QObject):
             session.choose(subject.number, subject.height)
         elif subject.number != selection.number:
             selection.set(subject.number, subject.height or selection.height, selection.numbers)
-        elif subject.height is not None and nearest_slice(tree, subject.height) not in session.slice_rows:
+        elif subject.limb:
+            selected = session.limb.places[session.slice_rows].tolist() if session.limb else []
+            if list(subject.limb) not in selected:
+                session.open_limb(subject.limb)
+        elif subject.height is None:
+            session.leave_limb()
+        elif session.limb or nearest_slice(tree, subject.height) not in session.slice_rows:
             session.choose_height(subject.height)
 
     def _add_tree(self, menu: QMenu, subject: Subject) -> None:
         session, tree = self._session, self._session.tree
         assert tree
-        trees, heights = len(session.selection.numbers), slice_heights(tree)[session.slice_rows]
+        trees, heights = len(session.selection.numbers), session.slices["z"][session.slice_rows] - tree.z
         groups = [(f"Tree {tree.number}" if trees == 1 else count(trees, "tree"), "tree")]
         if subject.height is not None:
             run = f"Slices from {heights[0]:.2f} to {heights[-1]:.2f} m"
             groups.append((run if len(heights) > 1 else f"Slice at {heights[0]:.2f} m", "slice"))
+        if session.limb:
+            groups = [(f"Limb of tree {tree.number}", "limb"), *groups[1:]]
         first, *others = groups[::-1] if subject.is_slice else groups
         self._add_group(menu, *first)
         for title, word in others:

@@ -40,6 +40,14 @@ def tree(session: Session) -> str:
     return result(session) or ("" if session.tree else "Choose a tree first.")
 
 
+def limb(session: Session) -> str:
+    return tree(session) or ("" if session.limb else "Show the wood (Q), and click a limb first.")
+
+
+def no_limb(session: Session) -> str:
+    return "Go back to the stem first (Esc)." if session.limb else ""
+
+
 def lead(session: Session) -> str:
     return result(session) or ("" if session.selection.lead else "Go to a possible stem first (N).")
 
@@ -64,4 +72,6 @@ def no_catch(session: Session) -> str:
 editable_result = all_of(result, writable)
 editable_lead = all_of(lead, writable, no_catch)
 editable_tree = all_of(tree, writable)
-editable_tree_or_lead = all_of(lambda session: lead(session) and tree(session), writable, no_catch)
+editable_stem = all_of(editable_tree, no_limb)
+editable_limb = all_of(limb, writable)
+editable_tree_or_lead = all_of(lambda session: lead(session) and tree(session), writable, no_catch, no_limb)

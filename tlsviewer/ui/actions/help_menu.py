@@ -18,7 +18,7 @@ MOUSE = (
     ("Right click", "The menu of what is there"),
     ("Wheel", "Zoom"),
     ("Double click", "Set the pivot; fit a flat view"),
-    ("Click", "Choose a tree or a slice"),
+    ("Click", "Choose a tree, a limb or a slice"),
     ("Ctrl+click", "Select several"),
     ("Click, Enter, Del", "Give the lit points away"),
     ("Drag the rim", "Change the diameter"),

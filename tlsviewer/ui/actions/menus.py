@@ -35,8 +35,8 @@ class Action:
     tool: Tool | None = None
     choices: Callable[[Session], Sequence[Choice]] | None = None
     repeats: bool = False  # while its key is held; never an edit, or trees would be accepted or deleted unseen
-    # The right-button menus that it joins: "tree", "slice", "lead", "list" or "3d". A tool of one click can be on
-    # "point", or on "point-of-tree" if it needs a chosen tree. Several are separated by spaces.
+    # The right-button menus that it joins: "tree", "limb", "slice", "lead", "list" or "3d". A tool of one click can
+    # be on "point", or on "point-of-tree" if it needs a chosen tree. Several are separated by spaces.
     on: str = ""
 
     @property
@@ -129,12 +129,16 @@ class Commander(QObject):
             entry.triggered.connect(lambda _=False, run=choice.run: self._session.attempt(partial(run, self._session)))
 
     def _follow(self) -> None:
-        if (self._session.selection.numbers, self._session.selection.lead) != self._chosen:
+        if self._subject() != self._chosen:
             self._refresh()
+
+    def _subject(self) -> tuple[object, ...]:
+        selection, limb = self._session.selection, self._session.limb
+        return selection.numbers, selection.lead, limb and limb.is_leader
 
     def _refresh(self) -> None:
         session = self._session
-        self._chosen = session.selection.numbers, session.selection.lead
+        self._chosen = self._subject()
         restyled, self._theme = self._theme != session.display.theme, session.display.theme
         for action, made in self._table:
             checked = session.tool is action.tool if action.tool else bool(action.checked and action.checked(session))

@@ -1,10 +1,15 @@
 """Going from tree to tree and from slice to slice, and back and forth through the edits."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from tlsviewer.analysis.leads import Lead
+from tlsviewer.analysis.limb_slices import Place, limb_at
+from tlsviewer.errors import InputError
+from tlsviewer.model.limb_edits import LimbEdits
+from tlsviewer.project.edits.limb_circles import edits_of
 from tlsviewer.project.history.audit_trail import Edit
 from tlsviewer.project.project import Project
 from tlsviewer.ui.selection import breast_slice, slice_heights, to_review
@@ -37,12 +42,14 @@ def next_to_review(session: Session) -> None:
 
 def step_slice(session: Session, step: int, extend: bool = False) -> None:
     if session.tree:
-        heights = slice_heights(session.tree)
-        session.choose_height(float(heights[np.clip(session.slice_index + step, 0, len(heights) - 1)]), extend)
+        session.choose_slice(int(np.clip(session.slice_index + step, 0, len(session.slices) - 1)), extend)
 
 
 def step_height(session: Session, metres: float) -> None:
-    session.choose_height(session.selection.height + metres)
+    if limb := session.limb:
+        session.choose_slice(int(np.abs(limb.along - limb.along[session.slice_index] - metres).argmin()))
+    else:
+        session.choose_height(session.selection.height + metres)
 
 
 def to_breast_height(session: Session) -> None:
@@ -95,5 +102,28 @@ def _travel(session: Session, verb: Callable[[Project], Edit | None], word: str)
     if (tree := session.tree) and (old := before.get(tree.number)):
         known = {one.tobytes() for one in old.stem.slices}
         changed = [row for row, one in enumerate(tree.stem.slices) if one.tobytes() not in known]
-        if changed and session.slice_index not in changed:
+        if changed and (session.limb or session.slice_index not in changed):
             session.choose_height(float(slice_heights(tree)[changed[0]]))
+        elif not changed and tree.stem.limb_edits is not old.stem.limb_edits:
+            _show_limb_change(session, edits_of(old), edits_of(tree))
+
+
+def _show_limb_change(session: Session, old: LimbEdits, new: LimbEdits) -> None:
+    """Open the limb that has come back, or the one whose circle has changed."""
+    before, after = (
+        {(tuple(place), one.tobytes()) for place, one in zip(edits.places.tolist(), edits.slices, strict=True)}
+        for edits in (old, new)
+    )
+    places = sorted(place for place, _ in before ^ after)
+    if len(old.cuts) > len(new.cuts):
+        places = [tuple(old.cuts[-1].xyz[old.cuts[-1].is_gone][0].tolist())]
+    if places and session.selection.place not in places:
+        go_to_limb(session, places[0])
+
+
+def go_to_limb(session: Session, place: Place) -> None:
+    """To the nearest slice of a limb of the chosen tree, if there is one."""
+    if session.tree and session.store:
+        with suppress(InputError):
+            limb = limb_at(session.tree, place)
+            session.open_limb(limb.places[limb.row_at(place)])

@@ -26,9 +26,9 @@ MOST_PASSES = 12
 
 
 def on_slice(session: Session, verb: Callable[..., object], *arguments: Any, **options: Any) -> bool:
-    """Call one of the project's edits with the chosen tree and height."""
-    number, height = session.selection.number, session.selection.height
-    return session.edit(lambda project: verb(project, number, height, *arguments, **options))
+    """Call one of the project's edits with the chosen tree and slice, which may be a limb's."""
+    number, (where, _) = session.selection.number, session.selection.where
+    return session.edit(lambda project: verb(project, number, where, *arguments, **options))
 
 
 def set_circle(session: Session, centre: np.ndarray, radius: float) -> None:
@@ -38,7 +38,7 @@ def set_circle(session: Session, centre: np.ndarray, radius: float) -> None:
 def preview_circle(session: Session, centre: np.ndarray, radius: float) -> Tree:
     assert session.tree
     return session.opened_project.preview_circle(
-        session.tree.number, session.selection.height, *_dragged(centre, radius)
+        session.tree.number, session.selection.where[0], *_dragged(centre, radius)
     )
 
 
@@ -73,19 +73,19 @@ def point_groups(session: Session) -> list[Choice]:
 
 def toggle(session: Session) -> None:
     """A run of slices is rejected if any of it is accepted."""
-    assert session.tree
-    accepted = session.tree.stem.slices["status"][session.slice_rows] == Status.ACCEPTED
-    on_slice(session, Project.reject_slices if accepted.any() else Project.restore_slices, session.selection.other_end)
+    accepted = session.slices["status"][session.slice_rows] == Status.ACCEPTED
+    on_slice(session, Project.reject_slices if accepted.any() else Project.restore_slices, session.selection.where[1])
 
 
 def reject_above(session: Session) -> None:
     assert session.tree
-    on_slice(session, Project.reject_slices, float(slice_heights(session.tree)[-1]))
+    last = session.limb.places[-1] if session.limb else float(slice_heights(session.tree)[-1])
+    on_slice(session, Project.reject_slices, last)
 
 
 def revert(session: Session) -> None:
     session.lassos = ()
-    on_slice(session, Project.revert_slices, session.selection.other_end)
+    on_slice(session, Project.revert_slices, session.selection.where[1])
 
 
 def retrace(session: Session, upwards: bool) -> None:
@@ -101,7 +101,7 @@ def type_diameter(session: Session) -> None:
 
     assert session.slice is not None
     label, diameter = "Diameter, cm", float(session.slice["diameter"])
-    if correction := session.opened_project.adjustments.correction:
+    if not session.limb and (correction := session.opened_project.adjustments.correction):
         label = "True diameter, cm. It is not corrected."
         diameter = diameter if session.slice["fitter"] == TYPED else float(correction.corrected(diameter))
     questions.ask_number(session, "Type a diameter", label, round(100 * diameter, 1), typed)

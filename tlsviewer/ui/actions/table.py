@@ -11,6 +11,7 @@ from tlsviewer.ui.actions import (
     help_menu,
     leads,
     listing,
+    limb_menu,
     mending,
     navigation,
     plot,
@@ -21,7 +22,7 @@ from tlsviewer.ui.actions import (
 )
 from tlsviewer.ui.actions import importing as importing
 from tlsviewer.ui.actions.choice import Choice
-from tlsviewer.ui.actions.enabling import all_of, editable_result, editable_tree, idle
+from tlsviewer.ui.actions.enabling import all_of, editable_result, editable_stem, editable_tree, idle
 from tlsviewer.ui.actions.match_menu import MATCH_MENU
 from tlsviewer.ui.actions.menus import Action, Menus
 from tlsviewer.ui.dialogs import columns_dialog, export_dialog
@@ -150,7 +151,7 @@ TREE = (
     Action("merge", "&Merge two trees", "Make one of the two selected trees, or click the other.",
            trees.merge, editable_tree, "J", "call-merge", on="tree"),
     Action("split", "S&plit the tree", "For a fork, or two stems taken for one: click the second in the slice.",
-           waits=editable_tree, keys="Y", icon="call-split", tool=trees.SPLIT, on="point-of-tree"),
+           waits=editable_stem, keys="Y", icon="call-split", tool=trees.SPLIT, on="point-of-tree"),
     None,
     Action("base", "Set the &base", "Click where the stem meets the ground.",
            waits=editable_tree, keys="Shift+B", tool=trees.BASE, on="point-of-tree"),
@@ -159,7 +160,7 @@ TREE = (
     Action("height", "Type the &height…", "Give the tree's height in metres.",
            trees.type_height, editable_tree, "Shift+H", on="tree"),
     Action("measure here", "Take the DBH at this s&lice", "Above a buttress or a swelling.",
-           trees.measure_here, editable_tree, "Shift+D", on="slice"),
+           trees.measure_here, editable_stem, "Shift+D", on="slice"),
     Action("measure as usual", "Take the DBH at breast height", "Return to the usual measuring height.",
            trees.measure_at_breast_height, editable_tree),
     None,
@@ -189,10 +190,10 @@ SLICE = (
            slices.type_diameter, editable_tree, "D", "diameter-variant", on="slice"),
     None,
     Action("retrace up", "Retrace &upwards", "Trace the stem anew from this slice up.",
-           partial(slices.retrace, upwards=True), editable_tree, "T", "arrow-expand-up", on="slice"),
+           partial(slices.retrace, upwards=True), editable_stem, "T", "arrow-expand-up", on="slice"),
     Action("retrace down", "Retrace dow&nwards", "Trace the stem anew from this slice down.",
-           partial(slices.retrace, upwards=False), editable_tree, "Shift+T", "arrow-expand-down", on="slice"),
-    Action("add slice", "Add a &slice…", "Cut and fit a slice at any height.", slices.add, editable_tree, "Shift+A"),
+           partial(slices.retrace, upwards=False), editable_stem, "Shift+T", "arrow-expand-down", on="slice"),
+    Action("add slice", "Add a &slice…", "Cut and fit a slice at any height.", slices.add, editable_stem, "Shift+A"),
     Action("revert slice", "Re&vert the slice", "Back to the circle that the run fitted.",
            slices.revert, editable_tree, "Shift+R", "restore", on="slice"),
     None,
@@ -263,6 +264,7 @@ MENUS: Menus = {
     "&Go": [action and replace(action, repeats=True) for action in GO],
     "&Tree": TREE,
     "&Slice": SLICE,
+    "&Limb": limb_menu.MENU,
     "&Plot": plot.MENU,
     "&Match": MATCH_MENU,
     "&View": VIEW,
@@ -272,7 +274,8 @@ MENUS: Menus = {
 # An action's name and its label; an empty label leaves the icon alone.
 TOOLBAR = (
     *(("open", "Open"), ("run", "Run"), ("stop", ""), None, ("undo", ""), ("redo", ""), None),
-    *(("colouring", "Colour by"), ("clip box", "Clip"), ("isolated", "Isolate"), ("neighbours", "Neighbours"), None),
+    *(("colouring", "Colour by"), ("clip box", "Clip"), ("isolated", "Isolate"), ("neighbours", "Neighbours")),
+    *(("wood", "Wood"), None),
     *(("frame tree", ""), ("frame plot", ""), ("from above", ""), ("from south", ""), ("parallel", ""), None),
     *(("add", "Add"), ("limb", "Limb"), ("lasso", "Lasso"), ("tape", "Measure"), None),
     *(("export", "Export"), None, ("keys", "")),

@@ -4,6 +4,7 @@ from functools import partial
 from math import isfinite
 
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import (
     QComboBox,
     QGridLayout,
@@ -11,6 +12,7 @@ from PySide6.QtWidgets import (
     QLineEdit,
     QSplitter,
     QStackedLayout,
+    QStackedWidget,
     QVBoxLayout,
     QWidget,
 )
@@ -19,16 +21,17 @@ from tlsviewer.analysis.tree_figures import CARD, TIP, Context, shown_in
 from tlsviewer.export.wording import figure_text
 from tlsviewer.model.tree import TREE_STATUSES, Tree
 from tlsviewer.project.project import Project
-from tlsviewer.ui.actions import trees
+from tlsviewer.ui.actions import navigation, trees
 from tlsviewer.ui.actions.menus import button
 from tlsviewer.ui.fields import Chooser
 from tlsviewer.ui.panels.labels import Line, Wrapped
 from tlsviewer.ui.panels.lead_card import LeadCard
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.right_click import RightClicks, Subject
-from tlsviewer.ui.selection import spot_of
+from tlsviewer.ui.selection import ABOUT_A_LIMB, spot_of
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.tooltips import tooltip
+from tlsviewer.ui.views.limb_profile import LimbProfile
 from tlsviewer.ui.views.slice_view import SliceView
 from tlsviewer.ui.views.stem_profile import SideView, TaperView
 
@@ -43,6 +46,8 @@ SLICE_TOOLS = (
     "retrace down",
     "revert slice",
 )
+STEM_TOOLS = ("retrace up", "retrace down")  # while a limb is open, these give way to the next
+LIMB_TOOLS = ("cut limb", "leader", "leave limb")
 REMARK_LINES = 2  # are always kept free, so that the slice stays put from one tree to the next
 
 
@@ -67,12 +72,19 @@ class TreeCard(QWidget):
         for name, label in (("previous tree", ""), ("next tree", ""), ("delete", ""), ("accept", "Accept")):
             heading.addWidget(button(session, name, label))
         tools = having(QHBoxLayout(), spacing=0)
-        for name in SLICE_TOOLS:
-            tools.addWidget(button(session, name))
+        self.tools = {name: button(session, name) for name in (*SLICE_TOOLS, *LIMB_TOOLS)}
+        for tool in self.tools.values():
+            tools.addWidget(tool)
         tools.addStretch()
         for name in ("slice colouring", "thickness"):
             tools.addWidget(button(session, name))
-        charts = _split(Qt.Orientation.Vertical, {self.slice: 320, self.taper: 190})
+        self.limb, self._profiles = LimbProfile(session), QStackedWidget()
+        self._profiles.addWidget(self.taper)
+        self._profiles.addWidget(self.limb)
+        for key in ("Del", "Backspace"):  # They work only while the limb is shown, and "delete" then waits.
+            cut = having(QShortcut(QKeySequence(key), self.limb), autoRepeat=False)
+            cut.activated.connect(session.actions["cut limb"].trigger)
+        charts = _split(Qt.Orientation.Vertical, {self.slice: 320, self._profiles: 190})
         self.lead, self._pages, page = LeadCard(session), QStackedLayout(self), QWidget()
         self._pages.addWidget(page)
         self._pages.addWidget(self.lead)
@@ -94,6 +106,10 @@ class TreeCard(QWidget):
         tree, numbers = self._session.tree, self._session.selection.numbers
         context = self._session.context
         self._pages.setCurrentIndex(bool(self._session.selection.lead))
+        is_on_limb = self._session.limb is not None
+        self._profiles.setCurrentIndex(is_on_limb)
+        for name in (*STEM_TOOLS, *LIMB_TOOLS):
+            self.tools[name].setVisible(is_on_limb == (name in LIMB_TOOLS))
         # A figure such as the biomass changes with the plot's description, while the tree stays the same.
         figures, tip = (_figures(tree, context), _tip(tree, context)) if tree else ("", "")
         is_outside = self._session.selection.number in self._session.stems.outsiders
@@ -144,6 +160,8 @@ class TreeCard(QWidget):
                 continue
             if isfinite(doubt.height):
                 session.choose_height(doubt.height)
+            if doubt.kind in ABOUT_A_LIMB:
+                navigation.go_to_limb(session, doubt.place)
             if spot := spot_of(doubt, session.tree) if session.tree else None:
                 session.called.emit("3D")
             session.look_at(spot)

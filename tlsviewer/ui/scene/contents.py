@@ -20,6 +20,7 @@ from tlsviewer.ui.scene.company import Company
 from tlsviewer.ui.scene.owners import Owners
 from tlsviewer.ui.scene.parts import Part, cloud_parts, ring_part, terrain_parts
 from tlsviewer.ui.scene.refining import Refiner
+from tlsviewer.ui.scene.wood_model import Drawn, drawn_model, model_parts
 from tlsviewer.ui.selection import breast_slice
 from tlsviewer.ui.session import Session
 
@@ -89,6 +90,12 @@ class Contents(QObject):
         return self._keep("top", (tree, own), partial(fetching.top_among, tree, own.xyz))
 
     @property
+    def wood(self) -> Drawn | None:
+        """The chosen tree's model, while that is shown."""
+        tree = self._session.tree
+        return self._keep("wood", (tree,), partial(drawn_model, tree)) if tree and self._session.shows_wood else None
+
+    @property
     def company_colours(self) -> Mapping[int, str]:
         """A rival in a forest that is not coloured by tree needs a colour that the forest lacks."""
         display = self._session.display
@@ -118,6 +125,7 @@ class Contents(QObject):
 
     def _edited(self, update: Update) -> None:
         self._own_is_stale |= update.points or update.inventory
+        self._fill_wood()
         self._refiner.hold()
         self._settle.start()
 
@@ -127,11 +135,11 @@ class Contents(QObject):
             self._session.jobs.forget("own points")
             self.company.clear_if_stale()
             isolated = [self._refiner.forest] if self._session.display.isolated else []
-            for sheet in (self._refiner.chosen, self._refiner.rings, *isolated):
+            for sheet in (self._refiner.chosen, self._refiner.rings, self._refiner.wood, *isolated):
                 sheet.picture = None
                 self._refiner.fill(sheet, (), (), keep=False)
             self._settle.start()
-        elif not self.settled or self._session.display.isolated:
+        elif self._fill_wood() or not self.settled or self._session.display.isolated:
             self._settle.start()
         self._refiner.hold()
 
@@ -176,10 +184,21 @@ class Contents(QObject):
         colouring = self.colouring = self._colouring()
         refiner, (own, rings) = self._refiner, self._chosen(colouring)
         lists = (refiner.forest, self._forest(colouring)), (refiner.chosen, (own, own)), (refiner.rings, (rings, rings))
+        self._fill_wood()
         self._kept = {key: kept for key, kept in self._kept.items() if key in self._used}
         for sheet, (quick, parts) in lists:
             if (quick, parts) != (list(sheet.quick), list(sheet.parts)):
                 self._refiner.fill(sheet, quick, parts, keep)
+
+    def _fill_wood(self) -> bool:
+        """Returns whether the model looks different now."""
+        wood, limb, sheet = self.wood, self._session.limb, self._refiner.wood
+        nodes = limb.nodes if limb else None
+        inputs = wood, self._session.display.theme, limb and limb.nodes.tobytes()
+        parts = self._keep("wood's parts", inputs, partial(model_parts, wood, nodes)) if wood else []
+        if differs := parts != list(sheet.parts):
+            self._refiner.fill(sheet, parts, parts, keep=False)
+        return differs
 
     def _colouring(self) -> Colouring:
         session, display, owners = self._session, self._session.display, self.owners
@@ -224,7 +243,7 @@ class Contents(QObject):
         parts = self._cloud("own", self._own, bright if plain else colouring.of) if self._own else []
         if not display.isolated:
             parts = _interleaved(parts, self._company(colouring))  # A rival shows through the forest too.
-        if not display.rings:
+        if not display.rings or self.wood:
             return parts, []
         rings = self._keep("own rings", (tree.stem.slices, display.theme), lambda: ring_part([tree.stem.slices], 36))
         return (parts, [rings]) if self._camera and self._camera.pixel > AFAR else ([rings, *parts], [])

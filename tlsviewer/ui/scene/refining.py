@@ -46,15 +46,15 @@ class Shot:
 
 
 class Refiner(QObject):
-    """The chosen tree and its rings are sheets of their own: they show through the forest, which stays as it is."""
+    """The chosen tree, its rings and its wood are sheets of their own: they show through the forest."""
 
     pictured = Signal()
     failed = Signal(object)
 
     def __init__(self) -> None:
         super().__init__()
-        self.forest, self.chosen, self.rings = Sheet(0.8), Sheet(0.2), Sheet(0)
-        self._sheets = self.rings, self.chosen, self.forest
+        self.forest, self.chosen, self.rings, self.wood = Sheet(0.8), Sheet(0.2), Sheet(0), Sheet(1)
+        self._sheets = self.wood, self.rings, self.chosen, self.forest
         self.budget = 40_000.0
         self.moving = False  # the pictures are quick ones
         self._scene: Scene | None = None

@@ -21,13 +21,14 @@ from PySide6.QtGui import (
     QShowEvent,
 )
 
+from tlsviewer.analysis.wood import wood_of
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.colouring import ring_legend
 from tlsviewer.ui.gesture import OUTLINE
 from tlsviewer.ui.levels import Levels
 from tlsviewer.ui.panels.catch_bar import CatchBar
 from tlsviewer.ui.right_click import Subject
-from tlsviewer.ui.scene import crown_marks, grips, overlay, picking
+from tlsviewer.ui.scene import crown_marks, grips, overlay, picking, wood_model
 from tlsviewer.ui.scene.camera import Camera
 from tlsviewer.ui.scene.contents import Contents
 from tlsviewer.ui.scene.framing import Framing
@@ -40,7 +41,9 @@ from tlsviewer.ui.views.sketch import Sketch
 from tlsviewer.ui.wording import coordinates
 
 FOREST_OPACITY = 0.85  # behind a chosen tree
-RIVALS_OPACITY = 0.3  # of the forest, behind a tree and its rival
+RIVALS_OPACITY = 0.3  # of the forest, behind a tree and its rival, or its wood
+WOOD_OPACITY = 0.8  # the points show through, so that a cylinder that misses them is seen
+POINTS_OPACITY = 0.6  # of a tree's points, behind its wood
 NO_OPENGL = "The 3D view needs OpenGL 3.2, which this display does not offer. Every other view works without it."
 
 
@@ -96,12 +99,15 @@ class SceneView(MouseView):
 
     def point_under(self, pixel: np.ndarray) -> np.ndarray | None:
         """The drawn point nearest to a pixel. The chosen tree lies on top."""
-        sheets = self.refiner.chosen, self.refiner.rings, self.refiner.forest
+        sheets = self.refiner.chosen, self.refiner.wood, self.refiner.rings, self.refiner.forest
         return picking.point_under(pixel, [sheet.picture for sheet in sheets if sheet.picture])
 
     def clicked(self, pixel: np.ndarray, extend: bool) -> None:
-        session, (number, height, *_) = self.session, self.subject_at(pixel)
-        if number is not None:
+        session, subject = self.session, self.subject_at(pixel)
+        number, height, *_ = subject
+        if subject.limb and not extend:
+            session.open_limb(subject.limb)
+        elif number is not None:
             # Among isolated trees, choosing one must not hide the others.
             others = session.selection.numbers if session.display.isolated and not extend else frozenset()
             if number in others:
@@ -115,6 +121,9 @@ class SceneView(MouseView):
         for plate, number in (*self._tops, *self._numbers):
             if plate.contains(*pixel) and number in self.session.trees:
                 return Subject(number)
+        tree, wood, clip_box = self.session.tree, self.contents.wood, self.session.display.clip_box
+        if tree and wood and (subject := wood_model.subject_under(pixel, tree, wood, self.camera, clip_box)):
+            return subject
         if (xyz := self.point_under(pixel)) is not None and (found := picking.tree_at(self.session, xyz, self.camera)):
             return Subject(*found)
         return Subject(place="3d")
@@ -163,7 +172,10 @@ class SceneView(MouseView):
         session, forest = self.session, self.refiner.forest.picture
         with QPainter(self) as painter:
             painter.drawPixmap(0, 0, self._kept(self._draw_forest, forest, self._opacity(), session.display.theme))
-            for sheet in (self.refiner.chosen, self.refiner.rings):
+            refiner = self.refiner
+            own = POINTS_OPACITY if refiner.wood.picture else 1
+            for sheet, opacity in ((refiner.chosen, own), (refiner.wood, WOOD_OPACITY), (refiner.rings, 1)):
+                painter.setOpacity(opacity)
                 if sheet.picture:
                     painter.drawImage(0, 0, sheet.picture.image)
             marks = (
@@ -175,6 +187,7 @@ class SceneView(MouseView):
                 self.contents.colouring,
                 self.contents.shows_colouring,
                 self._opacity(),
+                session.shows_wood and session.tree,
                 self._state,
                 self.framing.bounds,
             )
@@ -210,7 +223,7 @@ class SceneView(MouseView):
         return pixmap
 
     def _opacity(self) -> float:
-        if len(self.contents.company.points) and not self.session.display.isolated:
+        if (len(self.contents.company.points) or self.refiner.wood.picture) and not self.session.display.isolated:
             return RIVALS_OPACITY
         return FOREST_OPACITY if self.session.tree else 1
 
@@ -252,10 +265,18 @@ class SceneView(MouseView):
             drawing.scale_bar(painter, self.size(), 1 / self.camera.pixel)
         if (colouring := self.contents.colouring) and colouring.legend and self.contents.shows_colouring:
             drawing.legend(painter, self.width() - 8, self.height() - 8, colouring.legend)
-        if self.session.trees and self.session.display.rings:
-            right = self.width() - 8.0
-            for label, colour in reversed(ring_legend()):
-                right = drawing.tag(painter, right, 14, f"○ {label}", colour, drawing.plate_colour(), 1).left() - 2
+        right = self.width() - 8.0
+        for words, colour in reversed(self._key()):
+            right = drawing.tag(painter, right, 14, words, colour, drawing.plate_colour(), 1).left() - 2
+
+    def _key(self) -> list[tuple[str, str]]:
+        """What the colours of the cylinders mean, or else those of the rings."""
+        session = self.session
+        if session.tree and session.shows_wood:
+            if missing := wood_of(session.tree).missing:
+                return [(f"No model of the wood: {missing}", theme.current().doubtful)]
+            return [(f"● {label}", colour) for label, colour in wood_model.wood_legend()]
+        return [(f"○ {label}", colour) for label, colour in ring_legend() if session.trees and session.display.rings]
 
     def _attach(self, _: object) -> None:
         from tlsviewer.ui.scene.scene import Scene

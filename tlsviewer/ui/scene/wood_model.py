@@ -63,7 +63,9 @@ def model_parts(drawn: Drawn, open_nodes: np.ndarray | None) -> list[Part]:
         corner = np.arange(xyz.size // 3).reshape(-1, 2, SIDES)
         beside = np.roll(corner, -1, axis=2)
         triangles = np.stack([corner[:, 0], beside[:, 0], beside[:, 1], corner[:, 0], beside[:, 1], corner[:, 1]], -1)
-        return Shape(xyz.reshape(-1, 3), lit.repeat(2, axis=0).reshape(-1, 3).astype(np.uint8), triangles.reshape(-1, 3))
+        return Shape(
+            xyz.reshape(-1, 3), lit.repeat(2, axis=0).reshape(-1, 3).astype(np.uint8), triangles.reshape(-1, 3)
+        )
 
     def axes() -> Shape:
         lines = np.arange(2 * len(ends)).reshape(-1, 2)
@@ -72,7 +74,9 @@ def model_parts(drawn: Drawn, open_nodes: np.ndarray | None) -> list[Part]:
     return [Part(tubes, 2 * SIDES * len(ends)), Part(axes, 2 * len(ends))]
 
 
-def subject_under(pixel: np.ndarray, tree: Tree, drawn: Drawn, camera: Camera, box: np.ndarray | None) -> Subject | None:
+def subject_under(
+    pixel: np.ndarray, tree: Tree, drawn: Drawn, camera: Camera, box: np.ndarray | None
+) -> Subject | None:
     """A slice of a limb or of the stem, if a cylinder is there. Only those in the clip `box` count."""
     model = drawn.cylinders
     start, end = camera.project(model.start), camera.project(model.end)

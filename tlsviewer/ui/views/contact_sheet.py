@@ -14,7 +14,7 @@ from tlsviewer.model.tree import Tree
 from tlsviewer.ui import drawing, theme
 from tlsviewer.ui.colouring import ring_colour, tree_colour
 from tlsviewer.ui.right_click import RightClicks, Subject
-from tlsviewer.ui.selection import breast_slice, slice_heights
+from tlsviewer.ui.selection import breast_slice
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.rims import rim_uv
 from tlsviewer.ui.views.slice_picture import coloured, dot_width, half_width
@@ -31,7 +31,8 @@ BATCH = 8
 
 class Entry(NamedTuple):
     tree: Tree
-    row: int  # among its slices
+    slice_: np.ndarray
+    modelled: float | None = None  # the diameter of its cylinder, if it is a limb's
 
 
 class ContactSheet(QAbstractScrollArea):
@@ -62,15 +63,14 @@ class ContactSheet(QAbstractScrollArea):
         return QSize(400, 98)
 
     def count(self) -> int:
-        tree = self._session.tree
-        return len(self._session.order) if self._every_tree else len(tree.stem.slices) if tree else 0
+        return len(self._session.order if self._every_tree else self._session.slices)
 
     def entry(self, place: int) -> Entry:
         session = self._session
         if self._every_tree:
-            return Entry(tree := session.trees[session.order[place]], breast_slice(tree))
+            return Entry(tree := session.trees[session.order[place]], tree.stem.slices[breast_slice(tree)])
         assert session.tree
-        return Entry(session.tree, place)
+        return Entry(session.tree, session.slices[place], float(session.limb.modelled[place]) if session.limb else None)
 
     def cell(self, place: int) -> QRect:
         row, column = divmod(place, self._columns)
@@ -89,7 +89,7 @@ class ContactSheet(QAbstractScrollArea):
             drawing.small_font(painter)
             for place in self._in_sight():
                 entry, cell = self.entry(place), self.cell(place)
-                key = entry.tree.stem.slices[entry.row].tobytes(), look
+                key = entry.slice_.tobytes(), look
                 if key in self._thumbnails:
                     self._thumbnails.move_to_end(key)
                     painter.drawImage(cell.topLeft(), self._thumbnails[key])
@@ -105,7 +105,9 @@ class ContactSheet(QAbstractScrollArea):
     def mousePressEvent(self, event: QMouseEvent) -> None:
         extend = bool(event.modifiers() & (Qt.KeyboardModifier.ShiftModifier | Qt.KeyboardModifier.ControlModifier))
         subject = self.subject_at(event.position().toPoint())
-        if subject.height is not None and subject.is_slice:
+        if subject.limb and (limb := self._session.limb):
+            self._session.choose_slice(limb.row_at(subject.limb), extend)
+        elif subject.height is not None and subject.is_slice:
             self._session.choose_height(subject.height, extend)
         elif subject.number is not None:
             self._session.choose(subject.number, subject.height, extend)
@@ -113,8 +115,10 @@ class ContactSheet(QAbstractScrollArea):
     def subject_at(self, pixel: QPoint) -> Subject:
         for place in self._in_sight():
             if self.cell(place).contains(pixel):
-                tree, row = self.entry(place)
-                return Subject(tree.number, float(slice_heights(tree)[row]), is_slice=not self._every_tree)
+                if not self._every_tree:
+                    return Subject.of_slice(self._session, place)
+                tree, slice_, _ = self.entry(place)
+                return Subject(tree.number, float(slice_["z"] - tree.z))
         return Subject()
 
     def wheelEvent(self, event: QWheelEvent) -> None:
@@ -174,14 +178,14 @@ class ContactSheet(QAbstractScrollArea):
             scroll.setPageStep(room)
 
     def _draw_caption(self, painter: QPainter, entry: Entry, cell: QRect, selected: bool) -> None:
-        colours, slice_ = theme.current(), entry.tree.stem.slices[entry.row]
+        colours, slice_ = theme.current(), entry.slice_
         painter.fillRect(cell.adjusted(0, self._side, 0, 0), QColor(colours.chosen if selected else colours.canvas))
         tree, colour = entry.tree, colours.muted
         if self._every_tree:
             mark = "✓ " if tree.reviewed else "! " if tree.needs_review else ""
             name, size, colour = f"{mark}{tree.number}", tree.dbh, tree_colour(tree) if mark else colour
         else:
-            name, size = f"{slice_['z'] - tree.z:.1f} m", slice_["diameter"]
+            name, size = f"{slice_['z'] - tree.z:.1f} m", float(slice_["diameter"])
         y = cell.bottom() - CAPTION / 2 + 1
         drawing.text(painter, cell.left() + 3, y, name, colour)
         if painter.fontMetrics().horizontalAdvance(name + (size_text := figure(100 * size))) < self._side - 8:
@@ -216,8 +220,7 @@ class ContactSheet(QAbstractScrollArea):
 
 
 def _thumbnail(bench: "Remeasurer", entry: Entry, side: int, ratio: float, by: str, hidden: frozenset[int]) -> QImage:
-    slice_ = entry.tree.stem.slices[entry.row]
-    reach = half_width(entry.tree, slice_)
+    slice_, reach = entry.slice_, half_width(*entry)
     uv, rgb, _ = coloured(bench.section(slice_, reach=1.42 * reach), slice_, by, hidden)
     scale = np.array([1, -1]) * side / 2 / reach
     image = QImage(QSize(side, side) * ratio, QImage.Format.Format_RGB32)

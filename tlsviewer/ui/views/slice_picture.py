@@ -23,9 +23,12 @@ LEAST_BAND = 0.008  # metres
 UNKNOWN_RADIUS = 0.12  # metres; sets the view's least reach where the slice has no circle
 
 
-def half_width(tree: Tree, slice_: np.ndarray) -> float:
-    """Half the width of a picture that holds the circle, the stem that the taper expects there, and a margin."""
-    radius = np.fmax(slice_["diameter"], tree.taper.diameter_at(slice_["z"] - tree.stem.base)) / 2
+def half_width(tree: Tree, slice_: np.ndarray, expected: float | None = None) -> float:
+    """Half the width of a picture that holds the circle, the diameter that is expected there, and a margin.
+
+    That is the taper's, unless another is given for a limb.
+    """
+    radius = np.fmax(slice_["diameter"], expected or tree.taper.diameter_at(slice_["z"] - tree.stem.base)) / 2
     radius = radius if np.isfinite(slice_["diameter"]) else np.fmax(radius, UNKNOWN_RADIUS)
     return float(max(1.55 * radius, radius + 0.085))
 

@@ -9,6 +9,7 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QPainter, QPen
 
 from tlsviewer.algorithms.fitting.circle import RIM_SECTORS
+from tlsviewer.analysis.wood import wood_of
 from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Box
 from tlsviewer.model.slices import TYPED, Reason, Status, centres, plane_axes, rim_share
@@ -38,19 +39,25 @@ class SliceView(Canvas):
     def __init__(self, session: Session) -> None:
         super().__init__(session, "slice")
         self.setMinimumSize(200, 130)
-        self._shown: tuple[int, np.ndarray] | None = None  # the tree's number and the slice's centre
+        self._shown: tuple[object, np.ndarray] | None = None  # which stem or limb, and the slice's centre
         self._dragged: tuple[np.ndarray, float] | None = None  # centre and radius
         self._ghosts: list[tuple[int, np.ndarray, float]] = []  # other trees: number, centre and radius
         self._held_still = False  # after an edit the view stays where it is, until the next slice
         for signal in (session.selection.changed, session.trees_changed, session.cloud_changed):
             signal.connect(self._follow)
 
+    @property
+    def _modelled(self) -> float | None:
+        """On a limb, the diameter of the chosen slice's cylinder."""
+        limb = self.session.limb
+        return float(limb.modelled[self.session.slice_index]) if limb else None
+
     def placeholder(self) -> str:
         return "Choose a tree to see its slices"
 
     def extent(self) -> Box | None:
         tree, slice_ = self.session.tree, self.session.slice
-        return Box.around(0, 0, half_width(tree, slice_)) if tree and slice_ is not None else None
+        return Box.around(0, 0, half_width(tree, slice_, self._modelled)) if tree and slice_ is not None else None
 
     def draw(self, painter: QPainter) -> None:
         session, colours = self.session, theme.current()
@@ -101,6 +108,9 @@ class SliceView(Canvas):
         captions = [(figure(200 * self._dragged[1], 1, "cm"), colours.text)]
         with suppress(InputError):  # A circle of no possible size is refused in words when it is dropped.
             after = preview_circle(self.session, *self._dragged)
+            if self.session.limb:
+                volumes = f"{figure(wood_of(tree).volume, 3)} → {figure(wood_of(after).volume, 3, 'm³')}"
+                return [*captions, (f"Wood {volumes}", colours.edited)]
             captions.append((f"DBH {figure(100 * tree.dbh)} → {figure(100 * after.dbh, 1, 'cm')}", colours.edited))
             if off_their_points(after.stem.slices)[nearest_slice(after, self.session.selection.height)]:
                 captions.append(("Off the points", colours.doubtful))
@@ -151,7 +161,8 @@ class SliceView(Canvas):
     def _follow(self) -> None:
         """The points stay put when the circle is edited; the view is fitted again for another tree."""
         tree, slice_, before = self.session.tree, self.session.slice, self._shown
-        self._shown = (tree.number, centres(slice_)) if tree and slice_ is not None else None
+        limb = self.session.limb
+        self._shown = ((tree.number, limb and limb.nodes[0]), centres(slice_)) if tree and slice_ is not None else None
         if self._shown is None or slice_ is None or before is None or before[0] != self._shown[0]:
             self.fit()
         else:
@@ -159,7 +170,11 @@ class SliceView(Canvas):
             if abs(shift[2]) >= SAME_SLICE:
                 self.sketch.clear()
                 self._fitted = self._fitted or self._held_still
-            elif shift.any() and tree and np.hypot(*(self.centre + shift[:2])) < half_width(tree, slice_) / 3:
+            elif (
+                shift.any()
+                and tree
+                and np.hypot(*(self.centre + shift[:2])) < half_width(tree, slice_, self._modelled) / 3
+            ):
                 self._held_still = self._held_still or self._fitted
                 self.centre, self._fitted = self.centre + shift[:2], False
                 self.redraw()
@@ -184,7 +199,10 @@ class SliceView(Canvas):
         drawing.disc(painter, self.to_pixels(centre + (radius, 0)), 4, theme.current().canvas, drawing.pen(colour, 1.6))
 
     def _draw_ghosts(self, painter: QPainter, slice_: np.ndarray, reach: float) -> None:
-        """The accepted slices next below and above, the circle that an edit replaced, and other trees."""
+        """The accepted slices next below and above, the circle that an edit replaced, and other trees.
+
+        On a limb, where no circle counts, the inferred one.
+        """
         session, colours = self.session, theme.current()
         tree, stems = session.tree, session.stems
         assert tree
@@ -196,13 +214,18 @@ class SliceView(Canvas):
             drawing.disc(painter, self.to_pixels(centre), radius * self.scale[0], None, stroke)
             return centre, radius
 
-        slices, row = tree.stem.slices, session.slice_index
+        slices, row = session.slices, session.slice_index
         accepted = np.flatnonzero(slices["status"] == Status.ACCEPTED)
         for other in (*accepted[accepted < row][-1:], *accepted[accepted > row][:1]):
             ghost(slices[other], drawing.pen(theme.tint(colours.muted, 0.35)))
         if (automatic := self._automatic(slice_)) is not None:
             ghost(automatic, drawing.pen(colours.good, 1, dashed=True))
         self._ghosts = []
+        if modelled := self._modelled:
+            if slice_["status"] != Status.ACCEPTED:
+                stroke = drawing.pen(colours.doubtful, 1.2, dashed=True)
+                drawing.disc(painter, self.to_pixels(np.zeros(2)), modelled / 2 * self.scale[0], None, stroke)
+            return
         for number in stems.numbers[np.hypot(*(stems.xy - middle[:2]).T) < reach + LEANING_REACH].tolist():
             neighbour = session.trees[number].stem.slices
             other = neighbour[np.abs(neighbour["z"] - middle[2]).argmin()]
@@ -215,7 +238,7 @@ class SliceView(Canvas):
 
     def _automatic(self, slice_: np.ndarray) -> np.ndarray | None:
         tree = self.session.tree
-        if not slice_["edited"] or not tree or not tree.automatic:
+        if not slice_["edited"] or not tree or not tree.automatic or self.session.limb:
             return None
         found = tree.automatic.stem.slices[nearest_slice(tree.automatic, slice_["z"] - tree.automatic.stem.base)]
         return found if abs(found["z"] - slice_["z"]) < SAME_SLICE and found["status"] != Status.FAILED else None
@@ -237,7 +260,9 @@ class SliceView(Canvas):
         title = f"{size} at {slice_['z'] - tree.stem.base:.2f} m"
         if (automatic := self._automatic(slice_)) is not None:
             title += f" (was {100 * automatic['diameter']:.1f})"
-        if tree.uncorrected_dbh > 0 and slice_["status"] != Status.FAILED:
+        if limb := self.session.limb:
+            title = f"{'Leader' if limb.is_leader else 'Limb'}: {title[0].lower()}{title[1:]}"
+        elif tree.uncorrected_dbh > 0 and slice_["status"] != Status.FAILED:
             title += " · typed" if slice_["fitter"] == TYPED else " · uncorrected"
         if thickness := self.session.display.thickness:
             title += f" · {length(thickness)} thick"
@@ -249,7 +274,10 @@ class SliceView(Canvas):
         painter.setFont(font)
         drawing.tag(painter, 3, 11, title, colours.text, plate, 0)
         painter.restore()
-        if slice_["status"] != Status.ACCEPTED:
+        if slice_["status"] != Status.ACCEPTED and (modelled := self._modelled):
+            words = "Rejected, so inferred" if slice_["status"] == Status.REJECTED else "Inferred"
+            drawing.tag(painter, 3, 28, f"{words}: {figure(100 * modelled, 1, 'cm')}", colours.doubtful, plate, 0)
+        elif slice_["status"] != Status.ACCEPTED:
             reason = Reason(int(slice_["reason"]))
             words = reason.text if reason == Reason.REJECTED_BY_THE_ANALYST else f"left out: {reason.text}"
             drawing.tag(painter, 3, 28, words.removesuffix(": ").capitalize(), colours.bad, plate, 0)

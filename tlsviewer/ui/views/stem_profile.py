@@ -33,7 +33,7 @@ class StemProfile(Chart):
     def draw_over(self, painter: QPainter) -> None:
         tree, one, colours = self.session.tree, self.session.slice, theme.current()
         assert tree and one is not None
-        run = slice_heights(tree)[self.session.slice_rows]
+        run = self.session.slices["z"][self.session.slice_rows] - tree.z
         top, bottom, y = (self._row(h) for h in (run.max(), run.min(), one["z"] - tree.stem.base))
         painter.fillRect(QRectF(0, top - 3, self.width(), bottom - top + 6), theme.tint(colours.text, 0.14))
         painter.setPen(drawing.pen(theme.tint(colours.text, 0.8)))
@@ -201,19 +201,12 @@ class TaperView(StemProfile):
         if tree.automatic:
             self._draw_curve(painter, tree.automatic.taper, colours.faint)
         self._draw_curve(painter, taper, colours.text)
-        slices = tree.stem.slices
-        rows = np.flatnonzero(slices["status"] != Status.FAILED)
-        for row, pixel, rgb in zip(rows, self._marks(tree)[rows], ring_colours(slices[rows]), strict=True):
-            colour = f"#{rgb.tobytes().hex()}"
-            if slices["status"][row] == Status.ACCEPTED:
-                drawing.disc(painter, pixel, 3.2 if slices["edited"][row] else 2, colour)
-            else:
-                drawing.disc(painter, pixel, 2, None, drawing.pen(colour))
+        draw_slice_marks(painter, tree.stem.slices, self._marks(tree))
 
     def draw_over(self, painter: QPainter) -> None:
         super().draw_over(painter)
         tree, one = self.session.tree, self.session.slice
-        if tree and one is not None and one["status"] != Status.FAILED:
+        if tree and one is not None and one["status"] != Status.FAILED and not self.session.limb:
             pixel = self._marks(tree)[self.session.slice_index]
             drawing.disc(painter, pixel, 5.5, None, drawing.pen(theme.current().text, 1.4))
 
@@ -234,3 +227,14 @@ class TaperView(StemProfile):
         ends = [0, *(np.flatnonzero(np.diff(taper.extrapolated)) + 1), len(pixels)] if len(pixels) else []
         for start, end in zip(ends, ends[1:], strict=False):
             drawing.line(painter, pixels[start : end + 1], drawing.pen(colour, 1.2, bool(taper.extrapolated[start])))
+
+
+def draw_slice_marks(painter: QPainter, slices: np.ndarray, pixels: np.ndarray) -> None:
+    """A dot for each accepted slice, and a ring for each rejected one."""
+    rows = np.flatnonzero(slices["status"] != Status.FAILED)
+    for row, pixel, rgb in zip(rows, pixels[rows], ring_colours(slices[rows]), strict=True):
+        colour = f"#{rgb.tobytes().hex()}"
+        if slices["status"][row] == Status.ACCEPTED:
+            drawing.disc(painter, pixel, 3.2 if slices["edited"][row] else 2, colour)
+        else:
+            drawing.disc(painter, pixel, 2, None, drawing.pen(colour))
