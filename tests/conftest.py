@@ -58,3 +58,18 @@ def measured_path(small_plot, tmp_path_factory):
         project.add_scans(small_plot.scans)
         project.run()
     return project.path
+
+
+@pytest.fixture(scope="session")
+def forked_path(tmp_path_factory):
+    """The same for a plot of one bare tree with two leaders."""
+    from tlsviewer.project.project import Project
+    from tlsviewer.simulation.forked_tree import Habit
+    from tlsviewer.simulation.small_plot import Planting, write_small_plot
+    from tlsviewer.simulation.tree import BROADLEAF
+
+    folder, tree = tmp_path_factory.mktemp("forked"), Planting(0, 0, 0.35, 12, species=BROADLEAF, habit=Habit())
+    with Project.create(folder / "forked") as project:
+        project.add_scans(write_small_plot(folder / "scans", [tree], half_width=7).scans)
+        project.run()
+    return project.path

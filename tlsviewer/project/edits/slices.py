@@ -125,7 +125,7 @@ def lasso_slice(
 
 def reject_slices(state: ProjectState, number: int, height: Where, to: Where | None = None) -> Proposal:
     """Leave a slice, or all from it up or down to the one at `to`, out of the taper."""
-    if _is_place(height):
+    if _is_place(height, to):
         return limb_circles.reject(state, number, height, to)
     run, (low, high), where = _run_of_slices(state, number, height, to)
     changes = [RejectSlices(number, low, high)] if (run["status"] == Status.ACCEPTED).any() else []
@@ -134,7 +134,7 @@ def reject_slices(state: ProjectState, number: int, height: Where, to: Where | N
 
 def restore_slices(state: ProjectState, number: int, height: Where, to: Where | None = None) -> Proposal:
     """Accept rejected slices, whoever rejected them."""
-    if _is_place(height):
+    if _is_place(height, to):
         return limb_circles.restore(state, number, height, to)
     run, _, where = _run_of_slices(state, number, height, to)
     if (run["status"] == Status.FAILED).all():
@@ -149,7 +149,7 @@ def restore_slices(state: ProjectState, number: int, height: Where, to: Where | 
 
 def revert_slices(state: ProjectState, number: int, height: Where, to: Where | None = None) -> Proposal:
     """Back to what the run fitted. A slice that the analyst added goes."""
-    if _is_place(height):
+    if _is_place(height, to):
         return limb_circles.revert(state, number, height, to)
     _, (low, high), where = _run_of_slices(state, number, height, to)
     change = RevertSlices(number, low, high)
@@ -190,7 +190,9 @@ def retraced(state: ProjectState, remeasurer: "Remeasurer", tree: Tree, start: n
     return SetSlices(tree.number, low, high, slices[(slices["z"] >= low) & (slices["z"] <= high)])
 
 
-def _is_place(where: Where) -> bool:
+def _is_place(where: Where, to: Where | None = None) -> bool:
+    if to is not None and np.ndim(to) != np.ndim(where):
+        raise InputError("The ends of a run of slices must be both heights or both places.")
     return np.ndim(where) > 0
 
 

@@ -79,7 +79,8 @@ class Contents(QObject):
     def shows_colouring(self) -> bool:
         """Several isolated trees are coloured by tree, in place of by height."""
         display = self._session.display
-        return not (display.isolated and self._session.tree and display.colouring == "Height") or self.is_alone
+        is_by_height = display.isolated and self._session.tree and display.colouring == "Height"
+        return not is_by_height or (self.is_alone and not self._session.shows_wood)
 
     @property
     def top(self) -> np.ndarray | None:
@@ -238,8 +239,9 @@ class Contents(QObject):
         tree, display = self._session.tree, self._session.display
         if not tree:
             return [], []
-        plain = display.colouring in PLAIN_COLOURINGS and not self.is_alone
-        bright = self._keep("bright", (display.theme,), lambda: partial(_one_colour, theme.current().chosen_tree))
+        plain = display.colouring in PLAIN_COLOURINGS and (self.wood or not self.is_alone)
+        colour = theme.current().muted if self.wood else theme.current().chosen_tree  # the wood has the colours
+        bright = self._keep("bright", (colour,), lambda: partial(_one_colour, colour))
         parts = self._cloud("own", self._own, bright if plain else colouring.of) if self._own else []
         if not display.isolated:
             parts = _interleaved(parts, self._company(colouring))  # A rival shows through the forest too.

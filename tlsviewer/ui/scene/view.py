@@ -43,7 +43,7 @@ from tlsviewer.ui.wording import coordinates
 FOREST_OPACITY = 0.85  # behind a chosen tree
 RIVALS_OPACITY = 0.3  # of the forest, behind a tree and its rival, or its wood
 WOOD_OPACITY = 0.8  # the points show through, so that a cylinder that misses them is seen
-POINTS_OPACITY = 0.6  # of a tree's points, behind its wood
+POINTS_OPACITY = 0.7  # of a tree's points, behind its wood
 NO_OPENGL = "The 3D view needs OpenGL 3.2, which this display does not offer. Every other view works without it."
 
 
@@ -62,7 +62,7 @@ class SceneView(MouseView):
         self._marker = QRect()  # where the chosen slice was last marked
         self._numbers: list[tuple[QRectF, int]] = []
         self._look: tuple[Any, ...] = ()
-        self._marked: int | None = None  # the tree that was chosen when the view was last painted
+        self._marked: tuple[int | None, bool] = None, False  # the chosen tree, and whether its wood is shown
         self._clip_box: np.ndarray | None = None  # while a face is dragged
         self.catch_bar = CatchBar(session, self, self.point_under)
         self.setMinimumSize(240, 160)
@@ -230,7 +230,7 @@ class SceneView(MouseView):
     def _draw_crowns(self, painter: QPainter) -> None:
         tree, top, contents = self.session.tree, self.contents.top, self.contents
         self.handles = []
-        if tree and top is not None:
+        if tree and top is not None and not contents.wood:
             self.handles = crown_marks.draw_levels(painter, self.camera, tree, top, self.levels.shown)
         taken = [handle.area for handle in self.handles]
         self._tops = crown_marks.draw_tops(painter, self.camera, contents.company.tops, contents.company_colours, taken)
@@ -336,7 +336,7 @@ class SceneView(MouseView):
         self.update()
 
     def _mark(self) -> None:
-        before, self._marked = self._marked, self.session.selection.number
+        before, self._marked = self._marked, (self.session.selection.number, self.session.shows_wood)
         if before == self._marked:
             self.update(QRegion(self._marker) + overlay.chosen_area(self.session, self.camera))
         else:

@@ -20,7 +20,7 @@ from tlsviewer.ui.scene.picking import PICK_PIXELS
 SIDES = 10
 LIGHT = np.array([-0.5, -0.6, 0.62])  # where it comes from
 DARKEST = 0.6  # of a colour, on the side away from the light
-FADED = 0.55  # of the way to the background, for all but the open limb
+FADED = 0.45  # of the way to the background, for all but the open limb
 THICK_FIRST = 1.5  # pixels of a miss that a pixel of radius makes up for, so that a twig does not hide its limb
 
 
