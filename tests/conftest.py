@@ -6,7 +6,7 @@ from pathlib import Path
 import platformdirs
 import pytest
 
-pytest_plugins = ["tests.surveys", "tests.tangled"]
+pytest_plugins = ["tests.forked", "tests.surveys", "tests.tangled"]
 
 # Set before any kernel is declared, so that compiled kernels outlive the isolation below, in subprocesses too.
 os.environ.setdefault("NUMBA_CACHE_DIR", platformdirs.user_cache_dir("tlsviewer", appauthor=False))
@@ -56,20 +56,5 @@ def measured_path(small_plot, tmp_path_factory):
 
     with Project.create(tmp_path_factory.mktemp("measured") / "small") as project:
         project.add_scans(small_plot.scans)
-        project.run()
-    return project.path
-
-
-@pytest.fixture(scope="session")
-def forked_path(tmp_path_factory):
-    """The same for a plot of one bare tree with two leaders."""
-    from tlsviewer.project.project import Project
-    from tlsviewer.simulation.forked_tree import Habit
-    from tlsviewer.simulation.small_plot import Planting, write_small_plot
-    from tlsviewer.simulation.tree import BROADLEAF
-
-    folder, tree = tmp_path_factory.mktemp("forked"), Planting(0, 0, 0.35, 12, species=BROADLEAF, habit=Habit())
-    with Project.create(folder / "forked") as project:
-        project.add_scans(write_small_plot(folder / "scans", [tree], half_width=7).scans)
         project.run()
     return project.path

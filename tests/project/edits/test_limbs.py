@@ -58,16 +58,14 @@ def test_rejecting_a_whole_limb_leaves_it_inferred_and_restoring_it_leaves_no_tr
     assert not project.restore_slices(1, *limb.places[[-1, 0]]).edited
 
 
-def test_a_circle_on_the_flattest_limb_moves_in_its_own_plane(project):
-    _, place = max(
-        (float(np.hypot(one["tilt_x"], one["tilt_y"])), tuple(place))
-        for limb in limbs(project)
-        for one, place in zip(limb.slices, limb.places, strict=True)
-    )
+def test_a_circle_on_a_level_limb_is_fitted_and_moves_in_its_own_plane(project):
+    place = with_a_circle(limbs(project)[1])
     old = project.slice_of(1, place)
+    assert diameter_at(project.refit_slice(1, place), place) == pytest.approx(0.1, rel=0.05)
+    project.undo()
     project.draw_circle(1, place, [(0.05, 0.02), (-0.01, 0.02), (0.02, 0.05)])
     new = project.slice_of(1, place)
-    assert np.hypot(old["tilt_x"], old["tilt_y"]) > 1
+    assert np.hypot(old["tilt_x"], old["tilt_y"]) > 5
     assert (*plane_axes(old) @ (centres(new) - centres(old)), new["diameter"]) == pytest.approx(
         (0.02, 0.02, 0, 0.06), abs=1e-5
     )
@@ -95,7 +93,7 @@ def test_the_other_leader_becomes_the_stem_and_the_old_one_a_limb_with_its_edits
     assert np.linalg.norm(limb.places - centres(project.slice_of(1, height)), axis=1).min() < 0.01
     assert project.slice_of(1, centres(on_old))["edited"]
     assert (new.dbh, new.height) == pytest.approx((old.dbh, old.height), rel=0.01)
-    assert wood(project) == pytest.approx(before, rel=0.1) and new.volume != old.volume
+    assert wood(project) == pytest.approx(before, rel=0.05) and new.volume < old.volume
     project.undo()
     assert project.tree(1).volume == old.volume
 

@@ -1,17 +1,19 @@
 """Correcting which limbs a tree has, and which of them is its main stem. A limb is named by a place on it."""
 
+from dataclasses import replace
 from math import inf
 
 import numpy as np
 
 from tlsviewer.analysis.edited_limbs import SAME_LIMB, with_all_beyond
+from tlsviewer.analysis.leader_swap import with_leader
 from tlsviewer.analysis.limb_slices import Place, limb_at, model_and_limbs, slices_at
 from tlsviewer.errors import InputError
 from tlsviewer.model.limb_edits import Cut
+from tlsviewer.model.limbs import BRANCHES
 from tlsviewer.model.slices import Status, centres
-from tlsviewer.project.edits.crowns import with_crowns
 from tlsviewer.project.edits.limb_circles import edits_of, with_evidence, with_slices, without_nodes
-from tlsviewer.project.history.changes import Proposal, SetLimbEdits, SetSlices
+from tlsviewer.project.history.changes import Proposal, SetCrown, SetLimbEdits, SetSlices
 from tlsviewer.project.state import ProjectState
 
 _BESIDE = 3 * SAME_LIMB  # m about a cut limb's box, within which the nodes that stay are noted
@@ -60,18 +62,20 @@ def choose_leader(state: ProjectState, number: int, place: Place) -> Proposal:
     slices = slices_at(tree, limbs, nodes)
     below = np.maximum.accumulate(np.append(fork, slices["z"]))[:-1]
     rises = (slices["z"] > below + _LEAST_RISE) & (np.hypot(slices["tilt_x"], slices["tilt_y"]) < _FLATTEST)
-    circles = np.flatnonzero(rises & (slices["status"] == Status.ACCEPTED) & np.isin(nodes, limb.nodes))
+    circles = np.flatnonzero(rises & (slices["status"] == Status.ACCEPTED) & np.isin(nodes, limb.nodes[:-1]))
     if len(circles) < _LEAST_CIRCLES:
         raise InputError(
             f"A main stem needs {_LEAST_CIRCLES} circles where it rises, and this limb of tree {number} "
             f"has {len(circles)}; refit its slices or draw them first."
         )
-    slices = np.array([with_evidence(state.remeasurer, one) for one in slices[rises & (nodes <= nodes[circles[-1]])]])
+    end = circles[-1] + 1  # The rest of the limb, which is at least its tip, carries the stem on above its slices.
+    slices = np.array([with_evidence(state.remeasurer, one) for one in slices[:end][rises[:end]]])
+    limbs = with_leader(tree, limbs, np.append(way[0], nodes[:end]), nodes[end:])
+    crown = replace(tree.crown, results={**tree.crown.results, BRANCHES: limbs._asdict()})
 
     # What the analyst set on the old leader holds for the limb that it becomes.
     old = tree.stem.slices
     own = old[(old["z"] >= fork) & old["edited"] & (old["status"] == Status.ACCEPTED)]
-    edits = with_slices(without_nodes(tree, nodes[: circles[-1] + 1]), centres(own), own)
-    changes = [SetSlices(number, fork, inf, slices), SetLimbEdits(number, edits)]
+    edits = with_slices(without_nodes(tree, nodes[:end]), centres(own), own)
     label = f"Tree {number}: choose another leader from {limb.places[0, 2] - tree.z:.2f} m"
-    return Proposal(label, with_crowns(state, changes, np.empty((0, 3), np.float32), always=[number]))
+    return Proposal(label, [SetSlices(number, fork, inf, slices), SetCrown(number, crown), SetLimbEdits(number, edits)])
