@@ -19,7 +19,7 @@ _SAME_DIRECTION = 0.6  # the least cosine: a twig that crosses a limb does not t
 def edited_cylinders(tree: Tree, limbs: Limbs) -> Cylinders:
     """A cut takes away just its own wood: the other limbs do not grow by the share of the crown that it had."""
     edits = tree.stem.limb_edits
-    if edits is None:
+    if edits is None or not len(limbs.parent):
         return cylinders_of(tree, limbs)
     nodes, is_cut = nodes_of(edits, limbs), cut_nodes(edits, limbs)
     nodes, slices = nodes[nodes >= 0], edits.slices[nodes >= 0]

@@ -41,6 +41,7 @@ CLOUD_COLOURINGS = {
     "RGB": "rgb",
     "Class": "classification",
     "Tree": "",
+    "Part": "",
 }
 LEGEND_ROWS = 10
 

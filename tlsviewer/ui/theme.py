@@ -26,6 +26,7 @@ class Theme:
     chosen_tree: str  # its points in the 3D view
     rival: str  # the points of a tree that contests its crown
     silhouette: tuple[str, str]  # a tree's own points where they are few, and where they are many
+    parts: tuple[str, str, str]  # the points of stems, branches and leaves
     soil: str
     good: str
     doubtful: str
@@ -39,14 +40,14 @@ DARK = Theme(
     "dark", window="#23272e", canvas="#181b20", raised="#2f343d", line="#3b414c", text="#e4e7ec", muted="#9aa3b0",
     faint="#626a76", accent="#56b4e9", chosen="#27465c", sky="#303a48", good="#56b4e9", doubtful="#f0b030",
     bad="#f0703a", edited="#e08fc0", accepted="#35c69b", chosen_tree="#fff3dc", soil="#4a443c",
-    silhouette=("#4fae74", "#f4f7c0"), rival="#a88cf0",
+    silhouette=("#4fae74", "#f4f7c0"), rival="#a88cf0", parts=("#fff3dc", "#f08a4b", "#3f9e6e"),
     series=("#e8ecf1", "#35c69b", "#f0e442", "#b79cf5", "#f2a07b", "#7fdbe0", "#cc79a7", "#a8c66c"),
 )  # fmt: skip
 LIGHT = Theme(
     "light", window="#f1f3f5", canvas="#ffffff", raised="#ffffff", line="#ced4db", text="#1d232b", muted="#5c6673",
     faint="#b0b7c0", accent="#0072b2", chosen="#cfe5f5", sky="#d9e6f2", good="#0072b2", doubtful="#b87500",
     bad="#d54500", edited="#b04a8c", accepted="#00845f", chosen_tree="#f7cfa0", soil="#bdb3a2",
-    silhouette=("#3fae6e", "#0c3d24"), rival="#7b52d1",
+    silhouette=("#3fae6e", "#0c3d24"), rival="#7b52d1", parts=("#5a3a22", "#e8772e", "#7cc9a0"),
     series=("#2b3440", "#009e73", "#c9a400", "#7b52d1", "#d9784a", "#1aa3b8", "#cc79a7", "#6d8f1f"),
 )  # fmt: skip
 THEMES = {theme.name: theme for theme in (DARK, LIGHT)}

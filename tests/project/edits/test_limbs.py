@@ -109,9 +109,10 @@ def test_the_edits_outlast_reopening_and_a_run_with_other_slices(project):
         again.run(settings=again.settings.changed({"stems.slice_step": 0.3}))
         assert diameter_at(again.tree(1), place) == pytest.approx(0.3, rel=1e-3)
         assert np.linalg.norm(again.cylinders(1).end - false.places[len(false.places) // 2], axis=1).min() > 0.15
-        volume = again.choose_leader(1, place).volume
+        chosen = again.choose_leader(1, place).stem.slices[-10:]
         again.run(settings=again.settings.changed({"stems.slice_step": 0.2}))
-        assert again.tree(1).volume == pytest.approx(volume, rel=0.02)
+        assert again.tree(1).stem.slices[-10:].tobytes() == chosen.tobytes()
+        assert wood(again) == pytest.approx(edited, rel=0.1)
         again.revert_trees(1)
         assert not again.tree(1).edited
 

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 from tlsviewer.analysis.wood import wood_of
+from tlsviewer.model.scan import Points
 from tlsviewer.model.slices import Status
+from tlsviewer.ui import theme
 from tlsviewer.ui.actions.files import open_project
+from tlsviewer.ui.views.rims import rim_xyz
 
 
 @pytest.fixture
@@ -62,3 +65,9 @@ def test_a_clicked_limb_is_corrected_with_the_keys_and_gestures_of_a_stem(analys
     assert not session.limb and np.hypot(session.slice["x"] - place[0], session.slice["y"] - place[1]) < 0.01
     analyst.press("Q")
     assert not analyst.scene().refiner.wood.picture
+
+    analyst.do("colouring", "Part")
+    contents, model = analyst.scene().contents, analyst.project.cylinders(1)
+    flat = model.end[model.end[:, 1].argmax() - 3]
+    rim = [rim_xyz(one, 4)[0] for one in (analyst.project.slice_of(1, 1.3), analyst.project.slice_of(1, flat))]
+    assert contents.colouring.of(Points(np.float32(rim))).tolist() == theme.rgb(*theme.current().parts[:2]).tolist()

@@ -20,6 +20,7 @@ from tlsviewer.ui.scene.company import Company
 from tlsviewer.ui.scene.owners import Owners
 from tlsviewer.ui.scene.parts import Part, cloud_parts, ring_part, terrain_parts
 from tlsviewer.ui.scene.refining import Refiner
+from tlsviewer.ui.scene.tree_parts import PartsOfTrees, part_colouring
 from tlsviewer.ui.scene.wood_model import Drawn, drawn_model, model_parts
 from tlsviewer.ui.selection import breast_slice
 from tlsviewer.ui.session import Session
@@ -31,6 +32,7 @@ FAR_CELL = 32.0  # metres; the side of the squares that group those farther tree
 TERRAIN_CELLS = (24, 160)  # to a side, while moving and at rest
 DETAIL_BELOW = 0.3  # of the cloud's width: when the camera sees less far than this from its pivot, more is read
 PLAIN_COLOURINGS = ("Height", "Tree")  # these say little about one tree, so the chosen one is drawn bright instead
+BY_OWNER = ("Tree", "Part")  # these need each point's tree
 AFAR = 0.01  # metres to a pixel; from farther off, the chosen tree's rings are drawn over its crown
 SETTLE_MS = 200
 
@@ -42,6 +44,7 @@ class Contents(QObject):
         self.colouring: Colouring | None = None
         self.owners = Owners(session)
         self.company = Company(session, self.owners)
+        self._tree_parts = PartsOfTrees(session)
         self._camera: Camera | None = None
         self._kept: dict[Hashable, tuple[tuple[Any, ...], Any]] = {}
         self._used: set[Hashable] = set()
@@ -61,6 +64,7 @@ class Contents(QObject):
         session.display_changed.connect(self._redisplay)
         session.spotted.connect(lambda _: self._settle.start())
         self.owners.changed.connect(self._catch_up)
+        self._tree_parts.changed.connect(partial(self._fill, keep=True))
         self.company.changed.connect(partial(self._fill, keep=True))
 
     @property
@@ -208,6 +212,13 @@ class Contents(QObject):
             owners.ask()
             inputs = owners.overview, owners.colours, display.theme
             return self._keep("by tree", inputs, partial(tree_colouring, project, owners.colours))
+        if display.colouring == "Part" and project and project.inventory:
+            owners.ask()
+            self._tree_parts.ask()
+            parts = self._tree_parts.parts
+            return self._keep(
+                "by part", (owners.overview, parts, display.theme), partial(part_colouring, project, parts)
+            )
         return self._keep(
             "colouring",
             (session.overview, display.colouring, display.theme, project and project.terrain),
@@ -218,7 +229,7 @@ class Contents(QObject):
         session, display = self._session, self._session.display
         overview, detail = (
             self._cloud(
-                "overview", self.owners.overview if display.colouring == "Tree" else session.overview, colouring.of
+                "overview", self.owners.overview if display.colouring in BY_OWNER else session.overview, colouring.of
             ),
             self._cloud("detail", self._detail, colouring.of),
         )
