@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from tlsviewer.model.frame import Frame
 from tlsviewer.model.scan import ReadOptions
-from tlsviewer.pipeline.faults import giants, tilt, units
+from tlsviewer.pipeline.faults import giants, mirror, tilt, units
 from tlsviewer.project.project import Project
 
 SEGMENTED = {"stages.detector": "segmented"}
@@ -71,6 +71,19 @@ def test_a_stem_over_the_largest_diameter_is_named(measure, poles):
     assert "4.0 m thick at 7.0" in note and "Largest diameter" in note
     x, y = result.store.frame.to_local(np.array([7, 0]))
     assert not giants.passed_over(site, [*slender, replace(slender[0], x=x, y=y, dbh=4.0)])
+
+
+@pytest.mark.parametrize("is_mirrored", [True, False])
+def test_a_terrain_that_lies_on_mirrored_tops_is_named(is_mirrored):
+    rng = np.random.default_rng(0)
+    tops, (i, j) = rng.uniform(8, 20, (10, 10)), rng.integers(0, 10, (2, 20_000))
+    depths = tops if is_mirrored else rng.uniform(8, 20, (10, 10))
+    xyz = np.c_[i, j, 50 + rng.uniform(-depths[i, j], tops[i, j])]
+    bounds = np.array([xyz.min(axis=0), xyz.max(axis=0)])
+    store = SimpleNamespace(overview=lambda _: SimpleNamespace(xyz=xyz), bounds=bounds, frame=Frame())
+    terrain = SimpleNamespace(at=lambda xy: 50 - depths[tuple(xy.astype(int).T)])
+    note = mirror.mirrored(SimpleNamespace(store=store, terrain=terrain))
+    assert "mirror image below z = 50.0" in note if is_mirrored else note is None
 
 
 def test_rounded_coordinates_flag_every_tree(measure, poles):

@@ -37,6 +37,22 @@ def test_strays_a_mirror_image_a_slope_withheld_points_and_a_shuffle_give_the_sa
     assert "no ground" not in result.notes and not any(tree.needs_review for tree in trees)
 
 
+def test_without_ground_the_feet_of_the_stems_tell_what_lies_beneath(measure, small_plot):
+    rng = np.random.default_rng(1)
+    xyz, tree = (np.concatenate([getattr(scan, name) for scan in small_plot.returns]) for name in ("xyz", "tree"))
+    xyz, tree = xyz[tree > 0], tree[tree > 0]
+    ground = small_plot.stand.on_ground(xyz[:, :2])
+    mirrored = np.c_[xyz[:, :2], 2 * ground[:, 2] - xyz[:, 2]][tree == 1]
+    strays = small_plot.stand.on_ground(rng.uniform(xyz[:, :2].min(axis=0), xyz[:, :2].max(axis=0), (3000, 2)))
+    strays[:, 2] -= rng.uniform(0.5, 10, len(strays))
+    result = measure([np.vstack([xyz, mirrored, strays])])
+
+    trees = result.at(small_plot.xy - small_plot.origin[:2])
+    bases = small_plot.ground_z - small_plot.origin[2] - result.store.frame.origin[2]
+    assert [tree.z for tree in trees] == pytest.approx(bases.tolist(), abs=0.3)
+    assert "under the feet of the stems" in result.notes
+
+
 def test_an_uncertain_base_is_flagged(measured_path):
     with Project.open(measured_path, read_only=True) as project:
         tree, terrain, settings = project.tree(1), project.terrain, project.settings

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from tlsviewer.algorithms.terrain import sheets
-from tlsviewer.algorithms.terrain.lowest import Grid, Surface, lowest_points, settle
+from tlsviewer.algorithms.terrain.lowest import Grid, Surface, lowest_points, near, settle
 
 # Chosen on the real plots and on simulated ones.
 _FOOT_RISE = 0.5  # m: the bottom of a stack this tall is no stray
@@ -20,8 +20,11 @@ _LEAST_STANDING = 0.4  # of the ends: they are the bottoms of stacks, where grou
 _ABRUPT = 2  # times as many cells end at the cut as in the same depth above it
 
 
-def ground_from(lowest: np.ndarray, bottoms: np.ndarray, grid: Grid) -> Surface:
-    """From the lowest point (n, 3) of each of the grid's cells, and what `sheets.above_ground` found."""
+def ground_from(lowest: np.ndarray, bottoms: np.ndarray, grid: Grid, has_strays: bool = False) -> Surface:
+    """From the lowest point (n, 3) of each of the grid's cells, and what `sheets.above_ground` found.
+
+    `has_strays` says that points under the ground have been seen, so the shallowest of them may still be there.
+    """
     feet = lowest_points(bottoms["xyz"][bottoms["rise"] >= _FOOT_RISE], grid.cell)
     if len(ends := _cut_ends(lowest, bottoms)):
         level = np.full(grid.shape, ends[:, 2].min())
@@ -30,11 +33,24 @@ def ground_from(lowest: np.ndarray, bottoms: np.ndarray, grid: Grid) -> Surface:
     if found.has_ground or not len(feet):
         return found
     # Without a sheet, only the feet of the stems tell strays from the cloud.
-    under = lowest[:, 2] < settle(feet, grid, feet=feet).terrain.at(lowest) - _UNDER_THE_FEET
+    on_feet = settle(feet, grid, feet=feet)
+    if has_strays:
+        return on_feet._replace(has_ground=False)
+    under = lowest[:, 2] < on_feet.terrain.at(lowest) - _UNDER_THE_FEET
     scatter = np.abs(lowest[under, 2] - found.terrain.at(lowest[under]))
     if under.sum() < _FEWEST_STRAYS or np.median(scatter) < _STRAY_SCATTER:
         return found
     return settle(lowest_points(np.vstack([lowest[~under], feet]), grid.cell), grid, feet=feet)
+
+
+def with_guesses_marked(found: Surface, under: np.ndarray, sheet: np.ndarray, grid: Grid) -> Surface:
+    """Around the points (n, 3) that `feet.under_the_feet` left out, only a `sheet` (m, 3) shows the ground."""
+    is_shown = near(sheet, grid)
+    under = under[~is_shown[grid.nodes(under)]]
+    if not len(under):
+        return found
+    seen = found.terrain.seen & (is_shown | ~near(under, grid))
+    return found._replace(terrain=grid.terrain(found.terrain.z, seen), is_guessed=True)
 
 
 def _carrying_stems(bottoms: np.ndarray) -> np.ndarray:

@@ -75,6 +75,8 @@ class Surface(NamedTuple):
     terrain: Terrain
     ground: np.ndarray  # (n, 3): the points that it rests on
     has_ground: bool  # false where it rests on the feet of stems alone
+    has_sheets: bool = False  # whether stems stand on ground that is beyond doubt
+    is_guessed: bool = False  # whether, in places, only the feet of the stems around told the ground from strays
 
 
 def lowest_points(xyz: np.ndarray, cell: float) -> np.ndarray:
@@ -136,7 +138,7 @@ def settle(lowest: np.ndarray, grid: Grid, sheets: np.ndarray = _NO_POINTS, feet
     is_missed = np.abs(sheets[:, 2] - _at(z, sheets, grid)) > _MISSED
     if is_missed.sum() >= _FEWEST_MISSED:
         z, ground = _stepped(z, ground, sheets, is_missed, grid)
-    return Surface(grid.terrain(z, _near(ground, grid)), ground, True)
+    return Surface(grid.terrain(z, near(ground, grid)), ground, True, len(sheets) > 0)
 
 
 def _shows_ground(points: np.ndarray, lowest: np.ndarray, grid: Grid) -> bool:
@@ -156,7 +158,7 @@ def _stepped(
     z: np.ndarray, ground: np.ndarray, sheets: np.ndarray, is_missed: np.ndarray, grid: Grid
 ) -> tuple[np.ndarray, np.ndarray]:
     """The surface and its ground points, with the nearest point's level taken around the sheets that it missed."""
-    is_near = _near(sheets[is_missed], grid)
+    is_near = near(sheets[is_missed], grid)
     ground = lowest_points(np.vstack([ground, sheets]), grid.cell)
     level = _raster(ground, ground[:, 2], grid)
     nearest = ndimage.distance_transform_edt(np.isnan(level), return_distances=False, return_indices=True)
@@ -189,7 +191,7 @@ def through(points: np.ndarray, grid: Grid) -> Terrain:
     for scale in _SCALES:
         for _ in range(2):
             z += _spread(points, points[:, 2] - _at(z, points, grid), weight, grid, scale)
-    return grid.terrain(z, _near(points, grid))
+    return grid.terrain(z, near(points, grid))
 
 
 def _refine(z: np.ndarray, points: np.ndarray, trusted: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
@@ -274,7 +276,8 @@ def _raster(points: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray:
     return raster
 
 
-def _near(points: np.ndarray, grid: Grid) -> np.ndarray:
+def near(points: np.ndarray, grid: Grid) -> np.ndarray:
+    """The nodes at which these points (n, 3) of the ground count as seen."""
     width = 2 * round(_SEEN_WITHIN / grid.cell) + 1
     return ndimage.maximum_filter(np.isfinite(_raster(points, points[:, 2], grid)), width)
 

@@ -56,6 +56,17 @@ def above_ground(xyz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return xyz[:, 2] >= cut[cells], found[telling[np.unique(bottom_cells[telling], return_index=True)[1]]]
 
 
+def cover(xyz: np.ndarray, bottoms: np.ndarray) -> float:
+    """The share of the square metres with points (n, 3) in which there is a sheet, by their `BOTTOM`s."""
+    if not len(xyz):
+        return 1.0
+    with_sheet, with_points = (
+        np.count_nonzero(np.bincount(_cells(each * CELL)[0])) if len(each) else 0
+        for each in (bottoms["xyz"][bottoms["is_sheet"]], xyz)
+    )
+    return with_sheet / with_points
+
+
 def sheet_numbers(xyz: np.ndarray) -> np.ndarray:
     """The same number for points (n, 3) that hang together with no step. At most one point lies in a cell."""
     if not len(xyz):

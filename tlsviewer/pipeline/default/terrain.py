@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from tlsviewer.algorithms.terrain import sheets
-from tlsviewer.algorithms.terrain.evidence import ground_from
+from tlsviewer.algorithms.terrain.evidence import ground_from, with_guesses_marked
+from tlsviewer.algorithms.terrain.feet import under_the_feet
 from tlsviewer.algorithms.terrain.lowest import Grid, Surface, lowest_points, settle, through
 from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.model.frame import Box
@@ -15,10 +16,13 @@ from tlsviewer.pipeline.stages import Site
 PATCH = 20.0  # m. Which point stands for a voxel on an edge would otherwise vary with the tile size.
 GROUND_CLASS, NOISE_CLASSES = 2, (7, 18)  # ASPRS
 _SAMPLE = 200_000  # points
-# What a tile tells of each cell: its lowest point, the lowest of the file's ground class, and its `sheets.BOTTOM`.
-_LOWEST, _CLASSED, _BOTTOM = range(3)
+# What a tile tells of each cell: its lowest point, the lowest of the file's ground class, the lowest that was left out
+# for lying under the feet of the stems, and its `sheets.BOTTOM`.
+_LOWEST, _CLASSED, _UNDER, _BOTTOM = range(4)
 _ROW = np.dtype([*sheets.BOTTOM.descr, ("kind", "u1")])
 _BUFFER = 2.0  # m, so that a sheet on a tile's edge is seen to be wide
+_FEET_BUFFER = 8.0  # m, so that a stem on a tile's edge has neighbours on all sides
+_WELL_COVERED = 0.8  # of a tile: where sheets cover less, the feet of the stems are asked too
 
 # Tuned on simulated plots, unless a comment says otherwise.
 # When the file's ground class is used in place of the ground that was found.
@@ -45,28 +49,46 @@ _LEVEL, _LEVEL_QUANTILE = 0.03, 0.9  # m: ground, or the cut ends of stems, this
 _CUT_ENDS = (-0.1, 2.5)  # m: the heights at which such ends may lie
 _LONE_DEPTH, _LONE_END, _LONE_BREAST, _LONE_ROOM = 4, 0.2, 1.35, 0.05  # m: see `_is_normalised`
 
+_GUESSED = (
+    "Some points lie under the feet of the stems, as strays or a mirror image do, and are not taken for ground. "
+    "The ground there is estimated from the stems around, so check the bases."
+)
+
 
 def lowest_in(site: Site, box: Box) -> np.ndarray:
     """A tile's `_ROW`s, leaving out noise and what lies under the ground."""
-    points, cell = site.store.voxels(box.grown(_BUFFER), ("classification",)), site.settings.ground.cell
-    xyz, classed = points.xyz, points.xyz[:0]
-    if points.classification is not None and site.settings.ground.use_class:
-        classed = xyz[points.classification == GROUND_CLASS]
-        xyz = xyz.compress(~np.isin(points.classification, NOISE_CLASSES), axis=0)
+    xyz, classed = _points_in(site, box.grown(_BUFFER))
     is_above, bottoms = sheets.above_ground(xyz)
+    under = xyz[:0]
+    if sheets.cover(xyz[box.holds(xyz)], bottoms[box.holds(bottoms["xyz"])]) < _WELL_COVERED:
+        around, left = _points_in(site, box.grown(_FEET_BUFFER))[0], xyz[is_above]
+        if (is_under := under_the_feet(left, around, bottoms["xyz"][bottoms["is_sheet"]])).any():
+            xyz, under = left[~is_under], left[is_under]
+            is_above, bottoms = sheets.above_ground(xyz)
     own, bottoms = xyz.compress(is_above & box.holds(xyz), axis=0), bottoms[box.holds(bottoms["xyz"])]
-    kinds = [lowest_points(each, cell) for each in (own, classed[box.holds(classed)])]
+    cell = site.settings.ground.cell
+    kinds = [lowest_points(each, cell) for each in (own, classed[box.holds(classed)], under[box.holds(under)])]
     rows = np.zeros(sum(map(len, kinds)) + len(bottoms), _ROW)
     rows["xyz"] = np.concatenate([*kinds, bottoms["xyz"]])
-    rows["kind"] = np.repeat([_LOWEST, _CLASSED, _BOTTOM], [*map(len, kinds), len(bottoms)])
+    rows["kind"] = np.repeat([_LOWEST, _CLASSED, _UNDER, _BOTTOM], [*map(len, kinds), len(bottoms)])
     for name in ("rise", "is_sheet"):
         rows[name][rows["kind"] == _BOTTOM] = bottoms[name]
     return rows
 
 
+def _points_in(site: Site, box: Box) -> tuple[np.ndarray, np.ndarray]:
+    """One point (n, 3) for each voxel, and those among them that are of the file's ground class."""
+    points = site.store.voxels(box, ("classification",))
+    if points.classification is None or not site.settings.ground.use_class:
+        return points.xyz, points.xyz[:0]
+    is_noise = np.isin(points.classification, NOISE_CLASSES)
+    return points.xyz.compress(~is_noise, axis=0), points.xyz[points.classification == GROUND_CLASS]
+
+
 def surface(site: Site, rows: np.ndarray, grid: Grid) -> Surface:
     lowest, classed = (lowest_points(rows["xyz"][rows["kind"] == kind], grid.cell) for kind in (_LOWEST, _CLASSED))
-    own = ground_from(lowest, rows[rows["kind"] == _BOTTOM], grid)
+    under = rows["xyz"][rows["kind"] == _UNDER]
+    own = ground_from(lowest, rows[rows["kind"] == _BOTTOM], grid, has_strays=len(under) > 0)
     if len(classed) > max(_LEAST_CLASSED_SHARE * len(own.ground), _FEWEST_CLASSED):
         # The class is trusted if it covers the ground that was found, and little of that ground lies beneath it.
         given = settle(classed, grid)
@@ -74,8 +96,8 @@ def surface(site: Site, rows: np.ndarray, grid: Grid) -> Surface:
         beneath = own.ground[:, 2] < terrain.at(own.ground) - _BENEATH
         covered = terrain.seen[grid.nodes(own.ground)]
         if beneath.mean() < _MOST_BENEATH and covered.mean() > _LEAST_COVERED:
-            return Surface(terrain, classed, True)
-    return own
+            return Surface(terrain, classed, True, own.has_sheets)
+    return with_guesses_marked(own, under, rows["xyz"][rows["is_sheet"]], grid)
 
 
 def is_section(site: Site) -> bool:
@@ -101,6 +123,8 @@ def interpret(site: Site, found: Surface | None, grid: Grid) -> tuple[Terrain, C
         terrain = found.terrain
         if not found.has_ground:
             notes.append("The cloud has no ground, so heights are taken from the feet of the stems.")
+        if found.is_guessed:
+            notes.insert(0, _GUESSED)
     else:
         terrain = grid.terrain(np.full(grid.shape, zero), np.ones(grid.shape, bool))
         if found:
@@ -123,7 +147,8 @@ def _unless_false_ground(found: Surface, sample: np.ndarray, grid: Grid) -> Surf
     if np.ptp(sample[:, 2]) < _SECTION_DEPTH and np.quantile(height, 0.25) > _BAND_RISE * np.quantile(height, 0.75) > 0:
         return found._replace(has_ground=False)
     under = sample[height < -_HANGING]
-    if len(under) > _HANGING_SHARE * len(sample) and np.ptp(sample[:, :2], axis=0).max() < _CROWN_WIDTH:
+    is_crown = not found.has_sheets and np.ptp(sample[:, :2], axis=0).max() < _CROWN_WIDTH
+    if is_crown and len(under) > _HANGING_SHARE * len(sample):
         foot = under[np.argsort(under[:, 2])[len(under) // 100]]
         return Surface(grid.terrain(np.full(grid.shape, foot[2]), found.terrain.seen), foot[None], False)
     return found

@@ -1,4 +1,4 @@
-"""Faults of a whole cloud that still give trees, only wrong ones: a tilt, a wrong unit, a drift or rounding."""
+"""Faults of a whole cloud that still give trees, only wrong ones: a tilt, a wrong unit, a drift and others."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tlsviewer.model.tree import Doubt, Stem, Tree
-from tlsviewer.pipeline.faults import doubles, giants, tilt, units
+from tlsviewer.pipeline.faults import doubles, giants, mirror, tilt, units
 from tlsviewer.pipeline.stages import Site
 
 _RUINOUS_STEP = 0.024  # m between coordinates; a finer step only adds to the noise
@@ -24,6 +24,6 @@ def with_doubts(site: Site, stems: list[Stem]) -> tuple[list[Stem], list[str]]:
 
 
 def of_shape(site: Site, trees: Sequence[Tree], sample: np.ndarray, density: float) -> list[str]:
-    """A note if the cloud is tilted or stretched, or a stem is too thick. `density` is in points a square metre."""
-    note = tilt.not_level(site.store, trees, sample, density) or units.wrong_unit(site, trees)
+    """A note if the cloud is mirrored, tilted or stretched, or a stem is too thick. `density` is in points per m²."""
+    note = mirror.mirrored(site) or tilt.not_level(site.store, trees, sample, density) or units.wrong_unit(site, trees)
     return [note] if note else giants.passed_over(site, trees)
