@@ -79,6 +79,12 @@ def test_a_cloud_cut_off_below_the_tops_gives_no_heights(measure, cloud):
     assert np.isnan(figures(measure([cloud.xyz[cloud.flat[:, 2] < 4.5]]).at(cloud.xy), "height")).all()
 
 
+def test_a_thick_stem_that_ends_just_under_a_cut_is_not_taken_for_broken(measure, cloud):
+    tops = np.array([0, 3.0, 5.5, 7, 7, 7, 7])[cloud.tree]
+    trees = measure([cloud.xyz[cloud.is_ground | (cloud.flat[:, 2] < tops)]]).at(cloud.xy)
+    assert figures(trees, "height") == pytest.approx([3.0, *[np.nan] * 5], abs=0.2, nan_ok=True)
+
+
 def test_y_up_is_suggested_and_then_read(measure, small_plot, cloud):
     turned = cloud.xyz[:, [0, 2, 1]] * (1, 1, -1)
     assert "--up y" in measure([turned]).notes

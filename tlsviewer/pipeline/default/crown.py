@@ -18,6 +18,7 @@ _SAMPLE = 400_000  # points, in which a cut is looked for
 _SPACING = 0.02  # m
 _PLOT_STEMS = 4  # fewer may be one tree
 _NEAR_CUT = 1.0  # m: a tree that ends so near a cut may go on above it
+_BLUNT_NEAR_CUT = 2.5  # m: the same for a stem that is still thick, since a little shadow would hide the rest of it
 _LEAST_DEPTH = 2.5  # m: a shallower cloud is a band, and shows no top
 _BLUNT = 0.5  # of the DBH: a stem that is last seen thicker than this does not end there, unless it is broken
 _BROKEN_TOP = 1.5  # m above its last slice, within which such a stem's points end if it is broken
@@ -54,7 +55,7 @@ def measure_crown(site: Site, stem: Stem, xyz: np.ndarray) -> Crown:
     cut = np.fmin(cloud.cut_z, min(ground, stem.base) + cloud.cut_height)
     if is_blunt:  # a low cloud may fade out rather than end abruptly, as a tablet's does
         cut = np.fmin(cut, stem.base + cloud.ceiling)
-    if top > cut - _NEAR_CUT or cloud.depth < _LEAST_DEPTH:
+    if top > cut - (_BLUNT_NEAR_CUT if is_blunt else _NEAR_CUT) or cloud.depth < _LEAST_DEPTH:
         return Crown(at_edge=at_edge)
 
     outside = np.linalg.norm(xyz[:, :2] - long_axis(stem, z), axis=1) - radius_at(stem, z)
