@@ -5,29 +5,30 @@ the points do not settle (the far side of a stem, a group of five points) stays 
 uncertainty shows it.
 """
 
-from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from tlsviewer.algorithms.kernel import kernel
 
 
-class Param(IntEnum):
+class _Places(NamedTuple):
     """The places in a `shape`, which is the vector that the fit solves for, and in its `prior_sd`."""
 
-    X = 0
-    Y = 1
-    RADIUS = 2
-    TILT_X = 3
-    TILT_Y = 4
-    OVAL_COS = 5  # the second harmonic of the outline, as a share of the radius
-    OVAL_SIN = 6
-    LOBE_COS = 7  # the third
-    LOBE_SIN = 8
+    X: int = 0
+    Y: int = 1
+    RADIUS: int = 2
+    TILT_X: int = 3
+    TILT_Y: int = 4
+    OVAL_COS: int = 5  # the second harmonic of the outline, as a share of the radius
+    OVAL_SIN: int = 6
+    LOBE_COS: int = 7  # the third
+    LOBE_SIN: int = 8
 
 
+Param = _Places()  # not an IntEnum, with which numba before 0.68 cannot index an array
 ALL_PARAMS = len(Param)
-ROUND_PARAMS = int(Param.OVAL_COS)  # a round stem needs only the ones before this
+ROUND_PARAMS = Param.OVAL_COS  # a round stem needs only the ones before this
 
 # One row for each point group, in metres.
 GROUP = np.dtype(
