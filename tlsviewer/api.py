@@ -6,13 +6,13 @@ from pathlib import Path
 from tlsviewer import export
 from tlsviewer.algorithms.compiling.ahead import compilers
 from tlsviewer.errors import InputError
+from tlsviewer.export.notes import measuring_notes
 from tlsviewer.export.options import format_names
 from tlsviewer.model.scan import ReadOptions
 from tlsviewer.model.settings import Settings
 from tlsviewer.progress import Progress
 from tlsviewer.project.project import AnyPath, Project, as_paths
 from tlsviewer.project.reuse import project_of
-from tlsviewer.readers import find_scans
 
 PROJECT_NAME = "plot.tlsproj"
 
@@ -42,7 +42,7 @@ def run(
     project = project_in(Path(out), paths, read_options, progress)
     try:
         project.run(progress, settings=settings, workers=workers, scheduler=scheduler)
-        for note in project.inventory.notes if project.inventory else ():
+        for note in measuring_notes(project):
             progress.note(note)
         export.write(project, out, formats, progress=progress)
     except BaseException:
@@ -53,8 +53,5 @@ def run(
 
 def project_in(out: Path, scans: list[Path], options: ReadOptions, progress: Progress) -> Project:
     """The project of these scans in a folder of results, made or found there."""
-    files, notes = find_scans(scans)
     compilers.start()  # while the scans are read
-    for note in notes:
-        progress.note(note)
-    return project_of(files, out / PROJECT_NAME, options, progress)
+    return project_of(scans, out / PROJECT_NAME, options, progress)

@@ -202,3 +202,13 @@ def test_an_empty_scan_is_called_empty_whatever_its_crs(command, tmp_path):
 def test_a_slip_in_the_plots_description_is_refused_before_the_import(command, small_plot, tmp_path, slip):
     answer = command("run", small_plot.folder, "--out", tmp_path / "out", *slip)
     assert answer.status == 1 and slip[1] in answer.err and not (tmp_path / "out").exists()
+
+
+def test_the_report_says_what_the_import_left_out(command, bare_plot, tmp_path):
+    scans = shutil.copytree(bare_plot.folder, tmp_path / "scans")
+    for name in ("north.fls", "photo.jpg", f"{bare_plot.scans[0].stem}.fls"):
+        (scans / name).write_bytes(b"?")
+    (scans / "south.txt").write_text("no numbers here\n" * 10_000)
+    assert command("run", scans, "--out", tmp_path / "out", "--format", "html").status == 0
+    report = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert "lack any scans in north.fls and 1 more" in report and "photo" not in report

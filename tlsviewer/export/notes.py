@@ -1,15 +1,23 @@
 """What a reader of a project's figures should know, for the terminal, the window, the workbook and the report."""
 
+from tlsviewer.model.inventory import CORRECT_DIAMETERS
 from tlsviewer.project.project import Project
 
 STALE = "The scans or the settings have changed since these trees were measured."
 
 
+def measuring_notes(project: Project) -> list[str]:
+    """The run's own notes, without the advice that the analyst has since followed."""
+    notes = project.inventory.notes if project.inventory else ()
+    return [note for note in notes if not (project.adjustments.correction and note.endswith(CORRECT_DIAMETERS))]
+
+
 def run_notes(project: Project) -> list[str]:
     """What was assumed or found amiss when the scans were read and measured."""
     read = (note for source in (project.store.sources if project.store else ()) for note in source.notes)
-    measured = project.inventory.notes if project.inventory else ()
-    return list(dict.fromkeys([*measured, *read, *[STALE] * bool(project.inventory and project.is_stale)]))
+    return list(
+        dict.fromkeys([*measuring_notes(project), *read, *[STALE] * bool(project.inventory and project.is_stale)])
+    )
 
 
 def adjustment_notes(project: Project) -> list[str]:

@@ -9,6 +9,8 @@ from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.tree import Tree
 
+CORRECT_DIAMETERS = 'Link some taped trees and use "Correct diameters".'  # ends a note that a correction answers
+
 
 @dataclass(frozen=True)
 class Calibration:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tlsviewer.model.inventory import CORRECT_DIAMETERS
 from tlsviewer.model.settings import Settings, declaration
 from tlsviewer.model.slices import Status, rim_share
 from tlsviewer.model.tree import Tree
@@ -55,7 +56,7 @@ def diameter_notes(trees: Sequence[Tree], settings: Settings) -> list[str]:
     if sds and np.median(sds) > _NOTED_SD:
         notes.append(
             "The stems show as thick rings, as a wide beam draws them, so all diameters may be too large, by about "
-            f'{100 * np.median(sds):.0f} cm. Link some taped trees and use "Correct diameters".'
+            f"{100 * np.median(sds):.0f} cm. {CORRECT_DIAMETERS}"
         )
     if giants := [tree.dbh for tree in trees if 100 * tree.dbh > settings.detection.largest_diameter]:
         notes.append(

@@ -9,13 +9,14 @@ from tlsviewer.errors import InputError
 from tlsviewer.model.scan import ReadOptions
 from tlsviewer.progress import Progress
 from tlsviewer.project.project import Project, scan_set_of
-from tlsviewer.readers import open_cloud
+from tlsviewer.readers import find_scans, open_cloud
 from tlsviewer.tiles.checksums import as_known, fingerprint
 from tlsviewer.tiles.store import PointStore
 
 
-def project_of(files: Sequence[Path], path: Path, options: ReadOptions, progress: Progress) -> Project:
-    """The project at `path` with these files imported. One of other scans is refused and left as it is."""
+def project_of(given: Sequence[Path], path: Path, options: ReadOptions, progress: Progress) -> Project:
+    """The project at `path` with these files or folders imported. One of other scans is refused and left as it is."""
+    files, notes = find_scans(given)
     if not files:
         raise InputError(f"No scans were given for {path}.")
     is_new = not Project.exists(path)
@@ -27,8 +28,10 @@ def project_of(files: Sequence[Path], path: Path, options: ReadOptions, progress
     try:
         scans = scan_set_of(project)
         if scans.described is None:
-            project.add_scans(files, options, progress)
+            project.add_scans(given, options, progress)
         else:
+            for note in notes:
+                progress.note(note)
             held = _held_files(project, scans.described, files, progress)
             if scans.lacks_points():
                 progress.note("The project's points are missing or damaged, so they are read from the scans again.")

@@ -91,7 +91,7 @@ class ScanSet:
         progress: Progress,
         preview: Callable[[Frame, Points], None] | None,
     ) -> Update:
-        from tlsviewer.readers import find_scans
+        from tlsviewer.readers.clouds.opening import find_scans, unread_scans
         from tlsviewer.tiles.importing import import_scans
 
         files, notes = find_scans(paths)
@@ -102,7 +102,8 @@ class ScanSet:
         with self._folder.long_work():
             if self.lacks_points():
                 return self._attach(files, options, progress)
-            store = import_scans(self._next_folder(), files, options, progress, self.store, preview)
+            lacking = unread_scans(paths, files)
+            store = import_scans(self._next_folder(), files, options, progress, self.store, preview, notes=lacking)
             if new := store.sources[len(self.store.sources) if self.store else 0 :]:
                 return self._switch(store, "Import " + ", ".join(Path(source.path).name for source in new))
             shutil.rmtree(store.folder, ignore_errors=True)

@@ -39,14 +39,17 @@ def import_scans(
     keep: PointStore | None = None,
     preview: Preview | None = None,
     first_scans: Mapping[Path, int] | None = None,
+    notes: Sequence[str] = (),
 ) -> PointStore:
     """Stream files into the new points folder `folder`, beside the scans of `keep`.
 
     The folder appears whole or not at all. An import that was cancelled or killed resumes from its finished files.
-    `first_scans` gives files the scan numbers that they had before.
+    `first_scans` gives files the scan numbers that they had before. `notes` are kept with the first file.
     """
     old_parts = keep.parts if keep else ()
     files = _open(paths, options, old_parts, progress)
+    if files:
+        files[0][0].notes.extend(notes)
     frame = keep.frame if keep else None
     checks.same_frame([cloud for cloud, _, _ in files], frame)
     draft = folder.with_name(folder.name + ".partial")

@@ -8,6 +8,8 @@ import tlsviewer
 from tests.surveys import TREES, with_result, without_tops
 from tlsviewer.analysis.stand import stand_of
 from tlsviewer.errors import InputError
+from tlsviewer.export.notes import measuring_notes
+from tlsviewer.model.inventory import CORRECT_DIAMETERS
 from tlsviewer.progress import Progress
 from tlsviewer.project.correction_file import read_correction, write_correction
 from tlsviewer.project.matching import field
@@ -57,6 +59,14 @@ def test_a_correction_is_one_edit_that_every_figure_follows(taped, exported, row
     assert exported(taped) == files
     taped.undo(), taped.undo()
     assert exported(taped) == files
+
+
+def test_the_advice_to_correct_diameters_goes_while_they_are_corrected(taped):
+    with_result(taped, notes=("Another note.", f"The rings are thick. {CORRECT_DIAMETERS}"))
+    correct_diameters(taped, fit_to_links(taped).fit.correction)
+    assert measuring_notes(taped) == ["Another note."]
+    taped.undo()
+    assert len(measuring_notes(taped)) == 2
 
 
 def test_a_circle_on_the_points_is_corrected_and_a_typed_diameter_is_not(taped):

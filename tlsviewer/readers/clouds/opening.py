@@ -1,7 +1,7 @@
 """From a path to the reader for it."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
@@ -42,7 +42,10 @@ _ADVICE = {
 }
 
 LEAST_TEXT_ROWS = 100  # a shorter table beside other scans lists targets or stations
+_LEAST_SCAN_BYTES = 100_000  # shorter text that cannot be read is taken for someone's notes
 
+_TREE_LIST = "it is a list of trees, not a point cloud"
+_TRAJECTORY = "it is a scanner's trajectory"
 _FEW_ROWS = "it has too few rows to be a scan"
 _OWN_CLOUD = "it is an earlier export, and repeats the points of its scans"
 _OWN_EXPORTS = {"points.laz": _OWN_CLOUD, "stems.ply": "it is an earlier export of stem meshes"}
@@ -117,6 +120,27 @@ def find_scans(paths: Iterable[str | PathLike[str]]) -> tuple[list[Path], list[s
     return list(scans.values()), notes
 
 
+def unread_scans(paths: Iterable[Path], scans: Sequence[Path]) -> list[str]:
+    """A note for each of these folders that seems to hold more scans than `find_scans` gave, to keep with the results.
+
+    A scanner's own file is no loss where a scan of the same name was read.
+    """
+    notes, read = [], {path.stem.casefold() for path in scans}
+    for folder in (path for path in paths if path.is_dir()):
+        with reading(folder):
+            others = [path for path in _entries(folder) if path.stem.casefold() not in read]
+            unread = [path for path in others if path.suffix.lower() in _ADVICE or _is_unreadable_text(path)]
+        if unread:
+            more = f" and {len(unread) - 1:,} more" * (len(unread) > 1)
+            notes.append(f"The results lack any scans in {unread[0].name}{more}: {_objection(unread[0])}.")
+    return notes
+
+
+def _is_unreadable_text(path: Path) -> bool:
+    is_long_text = _READERS.get(path.suffix.lower()) == "text" and path.stat().st_size > _LEAST_SCAN_BYTES
+    return is_long_text and _objection(path) not in ("", _TREE_LIST, _TRAJECTORY, _FEW_ROWS)
+
+
 def describe(path: str | PathLike[str], options: ReadOptions = _AS_THE_FILE_SAYS) -> dict[str, Any]:
     """What `tlsviewer info` prints. Every point is read, since headers are often wrong.
 
@@ -151,8 +175,12 @@ def describe(path: str | PathLike[str], options: ReadOptions = _AS_THE_FILE_SAYS
     }
 
 
+def _entries(folder: Path) -> list[Path]:
+    return sorted((path for path in folder.iterdir() if not path.name.startswith(".")), key=_name_order)
+
+
 def _scans_in(folder: Path, notes: list[str]) -> list[Path]:
-    entries = sorted((path for path in folder.iterdir() if not path.name.startswith(".")), key=_name_order)
+    entries = _entries(folder)
     objections = {path: _objection(path) for path in entries}
     found = [path for path in entries if not objections[path]]
     for last_resort in (_FEW_ROWS, _OWN_CLOUD):
@@ -190,9 +218,9 @@ def _objection(path: Path) -> str:
     except InputError as error:
         return str(error).removeprefix(f"Cannot read {path}: ").removesuffix(".")
     if lists_trees(layout):
-        return "it is a list of trees, not a point cloud"
+        return _TREE_LIST
     if re.search(r"traj(?![a-z])|trajectory", path.stem, re.IGNORECASE):
-        return "it is a scanner's trajectory"
+        return _TRAJECTORY
     return _FEW_ROWS if layout.estimated_rows < LEAST_TEXT_ROWS else ""
 
 

@@ -38,7 +38,7 @@ def open_paths(session: Session, paths: Sequence[Path]) -> None:
     elif projects := [path for path in paths if Project.is_project(path)]:
         open_project(session, projects[0])
     else:
-        find_and_ask(session, paths, lambda files, options: new_plot(session, files, options))
+        find_and_ask(session, paths, partial(new_plot, session, given=paths))
 
 
 def open_project(session: Session, path: Path) -> None:
@@ -67,8 +67,8 @@ def _release(session: Session, path: Path) -> None:
         session.open(None)
 
 
-def new_plot(session: Session, files: list[Path], options: Options = None) -> None:
-    """Make a project of the files. Scans that were opened before reopen their project, with its edits."""
+def new_plot(session: Session, files: list[Path], options: Options = None, given: Sequence[Path] = ()) -> None:
+    """Make a project of the files that were found in `given`. Scans opened before reopen their project and edits."""
     known = "plots/" + _identity(files, options)
     path = Path(preferences.text(known) or _free_name(files))
     if Project.is_project(path) and path.is_dir():
@@ -81,11 +81,11 @@ def new_plot(session: Session, files: list[Path], options: Options = None) -> No
         session.open(Project.create(path))
         preferences.put(known, str(path))
         session.notice(f"This plot is kept in {path}. Every edit is saved there as you make it.")
-    add_scans(session, files, options)
+    add_scans(session, given or files, options)
 
 
-def add_scans(session: Session, files: list[Path], options: Options = None) -> None:
-    project = session.opened_project
+def add_scans(session: Session, given: Sequence[Path], options: Options = None) -> None:
+    project, paths = session.opened_project, [path.absolute() for path in given]
     seen: list[np.ndarray] = []
 
     def preview(frame: Frame, points: Points) -> None:
@@ -107,7 +107,7 @@ def add_scans(session: Session, files: list[Path], options: Options = None) -> N
             shutil.rmtree(project.path, ignore_errors=True)
 
     session.jobs.start(
-        "The import", lambda progress: project.add_scans(files, options, progress, preview), imported, failed
+        "The import", lambda progress: project.add_scans(paths, options, progress, preview), imported, failed
     )
 
 
@@ -140,7 +140,7 @@ def choose_scans(session: Session) -> None:
 
 def choose_scans_and_options(session: Session) -> None:
     if paths := _ask_scans(session, "Open the scans of one plot"):
-        find_and_ask(session, paths, partial(new_plot, session), always=True)
+        find_and_ask(session, paths, partial(new_plot, session, given=paths), always=True)
 
 
 def choose_more_scans(session: Session) -> None:
@@ -194,7 +194,7 @@ def export_audit_trail(session: Session) -> None:
 
 
 def _add_paths(session: Session, paths: Sequence[Path]) -> None:
-    find_and_ask(session, paths, lambda files, options: add_scans(session, files, options))
+    find_and_ask(session, paths, lambda _, options: add_scans(session, paths, options))
 
 
 def _ask_scans(session: Session, title: str) -> list[Path]:

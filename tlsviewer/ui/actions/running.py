@@ -1,5 +1,6 @@
 """Measuring the plot, and telling the user how it went."""
 
+from tlsviewer.export.notes import measuring_notes
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.wording import count, waiting
 
@@ -17,7 +18,7 @@ def tell_outcome(session: Session, all_notes: bool) -> None:
         f"{count(len(project.trees), 'tree')}, {waiting(doubtful, len(session.leads))}. "
         "Space accepts a tree; F1 lists the keys."
     )
-    for note in project.inventory.notes if all_notes else ():
+    for note in measuring_notes(project) if all_notes else ():
         session.notice(note)
     if project.orphans:
         session.notice(

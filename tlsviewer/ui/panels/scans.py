@@ -3,6 +3,7 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QHeaderView, QPushButton, QTreeWidget, QTreeWidgetItem, QVBoxLayout, QWidget
 
+from tlsviewer.export.notes import measuring_notes
 from tlsviewer.ui import theme
 from tlsviewer.ui.actions import files
 from tlsviewer.ui.actions.menus import button
@@ -68,7 +69,7 @@ class ScansPanel(QWidget):
             item.setCheckState(0, Qt.CheckState.Unchecked if hidden else Qt.CheckState.Checked)
             self.list.addTopLevelItem(item)
         notes = [
-            *(session.inventory.notes if session.inventory else ()),
+            *(measuring_notes(session.project) if session.project else ()),
             *(n for source in sources for n in source.notes),
         ]
         total = f"{count(sum(scan.points for scan in session.scans), 'point')} in {count(len(session.scans), 'scan')}."
