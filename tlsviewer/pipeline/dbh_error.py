@@ -49,10 +49,12 @@ def _ring(accepted: np.ndarray, z: float, dbh: float) -> tuple[float, float]:
 
 def diameter_notes(trees: Sequence[Tree], settings: Settings) -> list[str]:
     notes, trees = [], [tree for tree in trees if tree.dbh > 0]
-    sds = [
-        _ring_sd(tree.stem.slices[tree.stem.slices["status"] == Status.ACCEPTED], tree.z + tree.dbh_height, tree.dbh)
+    rings = [
+        (tree.stem.slices[tree.stem.slices["status"] == Status.ACCEPTED], tree.z + tree.dbh_height, tree.dbh)
         for tree in trees
     ]
+    # A hand-held scanner's rings are as thick, but they lie on both sides of the bark.
+    sds = [_ring_sd(*ring) if beam_blur(*ring) else 0.0 for ring in rings]
     if sds and np.median(sds) > _NOTED_SD:
         notes.append(
             "The stems show as thick rings, as a wide beam draws them, so all diameters may be too large, by about "

@@ -12,7 +12,7 @@ def test_stem_counts(measure, real_data, name, stems):
     result = measure([real_data / "plots" / f"{name}.laz"])
     assert abs(len(result.trees) - stems) <= 2
     assert all(tree.dbh > 0 and tree.height > 0 for tree in result.trees)
-    assert "--u" not in result.notes
+    assert not any(words in result.notes for words in ("--u", "thick rings", "mirror"))
 
 
 @pytest.mark.parametrize(("name", "stems"), [("tablet_lumpy_stems", 3), ("mobile_thick_rings", 12)])
