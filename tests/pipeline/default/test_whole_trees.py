@@ -157,7 +157,7 @@ def test_a_sparse_top_inside_a_neighbour_s_crown_is_doubted(measure):
     poles = tube((0, 0, 0), (0, 0, 9), 0.2, 0.08), tube((2, 0, 0), (2, 0, 13), 0.35, 0.1)
     crowns = clump((0, 0, 6), 1.5), clump((0, 0, 9), 1.2, density=40), clump((2, 0, 11.5), 3.2, density=40)
     small, tall = measure([np.vstack([ground(-5, 7, 6), *poles, *crowns])]).at([(0, 0), (2, 0)])
-    assert any("few points" in doubt.text for doubt in small.doubts) and not tall.needs_review
+    assert any("buried" in doubt.text for doubt in small.doubts) and not tall.needs_review
 
 
 # The crown bases and widths are model-labelled from side views. A crown begins at its lowest fork.

@@ -21,12 +21,12 @@ _SPRIG = 0.055  # of the tree's voxels: a tip with fewer is a lone sprig, which 
 _OUT, _SPRIG_GAP = 1.4, 0.35  # m out from the stem's end, and beyond such a gap
 _TOUCH = 0.1  # m between two stems' bark
 _APART = 0.3  # m between their bark at the foot: twin stems touch low down, and do not cross
-_CONTESTED = 0.6  # the voxels nearly lost or won, over those owned
+_CONTESTED = 0.9  # the voxels nearly lost or won, over those owned
 _AT_EDGE = 0.03  # of the crown's voxels
 # Set on real plots, shuffled and turned. Where the points do not show the twigs, chance decides which way is cheapest.
-_SPARSE = 0.06  # m between the points about a top
+_SPARSE, _SPARSE_TIP = 0.05, 500  # m between the points about a top, and the most voxels in its tip
 _STEADY = 0.5  # m of such a top that another tree could have won
-_BURIED = 0.5  # the `cover` of such a top
+_BURIED, _DEEPLY_BURIED = 0.5, 2.0  # the `cover` of such a top, and of any other
 _RUNS_INTO = 0.4  # m from a stem's end to the bark of another that goes on
 
 
@@ -51,6 +51,7 @@ def crown_doubts(pieces: np.ndarray, evidence: CrownEvidence, index: int, stem: 
         text = f"The way to the top crosses a gap of {found.gap_width:.1f} m at {height(found.gap):.0f} m"
         yield doubt("gap below the top", text, found.gap, 0.8)
     is_loose = out(found.top) > _OUT and found.gap_width > _SPRIG_GAP and found.is_overtopped
+    is_sparse = found.top_spacing > _SPARSE and found.tip_voxels < _SPARSE_TIP
     enough = max(_RIVAL_VOXELS, found.voxels * (_OVERHEAD_SHARE if out(found.rival_top) < _OVERHEAD else _RIVAL_SHARE))
     if found.rival_voxels >= enough and height(found.rival_top) > top + matters:
         text = f"It may reach {height(found.rival_top):.0f} m: it nearly won the points up there"
@@ -64,10 +65,9 @@ def crown_doubts(pieces: np.ndarray, evidence: CrownEvidence, index: int, stem: 
     elif found.contested > _CONTESTED * found.voxels and found.contest >= 0:
         text = f"Much of its crown, at about {height(found.contest):.0f} m, could as well be a neighbour's"
         yield doubt("crown contested", text, found.contest, 0.6)
-    elif found.top_spacing > _SPARSE and found.cover > _BURIED:
-        text = "Its top is buried in a neighbour's crown, with too few points to tell them apart"
-        yield doubt("top contested", text, found.top, 0.5)
-    elif found.top_spacing > _SPARSE and height(found.unopposed_top) < top - _STEADY:
+    elif found.cover > (_BURIED if is_sparse else _DEEPLY_BURIED):
+        yield doubt("top contested", "Its top is buried in a neighbour's crown", found.top, 0.5)
+    elif is_sparse and height(found.unopposed_top) < top - _STEADY:
         text = f"Its top has few points, and above {height(found.unopposed_top):.1f} m they could be a neighbour's"
         yield doubt("top contested", text, found.top, 0.4)
     if found.edge >= 0 and height(found.edge) > top - matters / 2:
