@@ -74,9 +74,8 @@ def _label_by_paths(each: Each, patches: Tiles, stems: list[Stem], is_tree: np.n
         near = [
             file for file, (_, box) in zip(files, patches, strict=True) if box.overlaps(core.grown(BLOCK_BUFFER - 0.01))
         ]
-        graph = segmentation.joined([load(file, "pieces", "keys", "links", "gaps") for file in near])
         rows = np.flatnonzero(core.grown(BLOCK_BUFFER).holds(feet))
-        return _Block(core, graph, rows, [stems[n] for n in rows], outlines)
+        return _Block(core, near, rows, [stems[n] for n in rows], outlines)
 
     stage, cores = "Sharing out the points", _blocks(patches)
     shared = each(stage, _share_block, [(f"block {n}", partial(block, core)) for n, core in enumerate(cores)])
@@ -88,9 +87,9 @@ def _label_by_paths(each: Each, patches: Tiles, stems: list[Stem], is_tree: np.n
     labels = np.append(np.cumsum(is_tree) * is_tree, 0).astype(np.int32)
 
     def patch(file: Path, box: Box) -> tuple[Any, ...]:
-        arrays, rows = load(file, "xyz", "piece", "keys"), np.flatnonzero(box.grown(STEM_REACH).holds(feet) & is_tree)
-        of_pieces = labels[owners[segmentation.rows_of(keys, arrays["keys"])].clip(-1)]
-        return box, arrays, of_pieces, [stems[n] for n in rows], labels[rows]
+        rows = np.flatnonzero(box.grown(STEM_REACH).holds(feet) & is_tree)
+        of_pieces = labels[owners[segmentation.rows_of(keys, load(file, "keys")["keys"])].clip(-1)]
+        return box, file, of_pieces, [stems[n] for n in rows], labels[rows]
 
     items = [(name, partial(patch, file, box)) for file, (name, box) in zip(files, patches, strict=True)]
     stored = {int(n): rows for file in shared for n, rows in json.loads(str(load(file, "doubts")["doubts"])).items()}
@@ -105,7 +104,7 @@ def _label_by_paths(each: Each, patches: Tiles, stems: list[Stem], is_tree: np.n
 
 class _Block(NamedTuple):
     core: Box  # the part that this block decides
-    graph: segmentation.PlotGraph
+    files: list[Path]  # of its patches' pieces
     rows: np.ndarray  # of its stems among all
     stems: list[Stem]
     outlines: tuple[np.ndarray, np.ndarray]
@@ -124,8 +123,9 @@ def _blocks(patches: Tiles) -> list[Box]:
 
 
 def _share_block(site: Site, block: _Block) -> Arrays:
-    pieces, stems = block.graph.pieces, block.stems
-    sharing, at_edge = segmentation.share_graph(site, block.graph, stems, block.outlines)
+    graph = segmentation.joined([load(file, "pieces", "keys", "links", "gaps") for file in block.files])
+    pieces, stems = graph.pieces, block.stems
+    sharing, at_edge = segmentation.share_graph(site, graph, stems, block.outlines)
     evidence = crown_evidence(pieces, sharing, at_edge)
     own = np.flatnonzero(block.core.holds(_feet(stems)))
     doubts = {int(block.rows[n]): list(crown_doubts(pieces, evidence, n, stems[n])) for n in own.tolist()}
@@ -145,8 +145,9 @@ def _share_block(site: Site, block: _Block) -> Arrays:
     }
 
 
-def _labels_from_pieces(site: Site, item: tuple[Box, Arrays, np.ndarray, list[Stem], np.ndarray]) -> Arrays:
-    box, patch, of_pieces, stems, labels = item
+def _labels_from_pieces(site: Site, item: tuple[Box, Path, np.ndarray, list[Stem], np.ndarray]) -> Arrays:
+    box, file, of_pieces, stems, labels = item
+    patch = load(file, "xyz", "piece")
     found = np.append(of_pieces, 0)[patch["piece"]]
     stem = segmentation.on_bark(patch["xyz"], segmentation.axes_of(stems))
     return _packed(box, patch["xyz"], np.where(stem >= 0, np.append(labels, 0)[stem], found))
@@ -168,26 +169,26 @@ def _packed(box: Box, xyz: np.ndarray, labels: np.ndarray) -> Arrays:
 
 
 def measure_crowns(each: Each, labelled: Labelled) -> list[Crown]:
-    held = [load(file, "trees", "first") for file in labelled.files]
+    held = [load(file, "trees")["trees"] for file in labelled.files]
 
-    def batch(labels: range) -> list[tuple[int, Stem, np.ndarray]]:
-        parts: dict[int, list[np.ndarray]] = {label: [np.empty((0, 3), np.float32)] for label in labels}
-        for file, index in zip(labelled.files, held, strict=True):
-            if len(rows := np.flatnonzero((index["trees"] >= labels.start) & (index["trees"] < labels.stop))):
-                xyz = load(file, "xyz")["xyz"]
-                for n in rows:
-                    parts[int(index["trees"][n])].append(xyz[index["first"][n] : index["first"][n + 1]])
-        return [(label, labelled.stems[label - 1], np.concatenate(parts[label])) for label in labels]
+    def batch(first: int) -> tuple[dict[int, Stem], list[Path]]:
+        stems = dict(enumerate(labelled.stems[first : first + _TREES_PER_TASK], first + 1))
+        holds_any = (((trees > first) & (trees <= first + len(stems))).any() for trees in held)
+        return stems, list(compress(labelled.files, holds_any))
 
-    labels = range(1, len(labelled.stems) + 1)
-    items = [
-        (f"crowns {n}", partial(batch, labels[n : n + _TREES_PER_TASK])) for n in range(0, len(labels), _TREES_PER_TASK)
-    ]
+    items = [(f"crowns {n}", partial(batch, n)) for n in range(0, len(labelled.stems), _TREES_PER_TASK)]
     crowns = [
         crown for file in each("Measuring crowns", _crowns_of, items) for crown in unpack_crowns(load(file)).values()
     ]
     return [replace(crown, doubts=doubts) for crown, doubts in zip(crowns, labelled.doubts, strict=True)]
 
 
-def _crowns_of(site: Site, trees: list[tuple[int, Stem, np.ndarray]]) -> Arrays:
-    return pack_crowns({label: measure_points(site, stem, xyz) for label, stem, xyz in trees})
+def _crowns_of(site: Site, item: tuple[dict[int, Stem], list[Path]]) -> Arrays:
+    """Of some stems by their labels, from the files of the tiles that hold their points."""
+    stems, files = item
+    parts = {label: [np.empty((0, 3), np.float32)] for label in stems}
+    for tile in (load(file, "trees", "first", "xyz") for file in files):
+        for n, label in enumerate(tile["trees"].tolist()):
+            if label in parts:
+                parts[label].append(tile["xyz"][tile["first"][n] : tile["first"][n + 1]].copy())
+    return pack_crowns({n: measure_points(site, stem, np.concatenate(parts.pop(n))) for n, stem in stems.items()})

@@ -60,7 +60,7 @@ def run(
     if not scheduler:
         compilers.finish(progress, workers)
     with open_executor(progress, workers, scheduler) as runner:
-        return _Run(Site(store, settings, method_of(settings)), Path(work_folder), runner, area).inventory()
+        return _Run(Site(store, settings, method_of(settings)), Path(work_folder).absolute(), runner, area).inventory()
 
 
 def tidy(work_folder: Path, inventory: Inventory) -> None:

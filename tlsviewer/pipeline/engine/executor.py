@@ -1,22 +1,18 @@
 """Handing work to threads or to a cluster, with progress, cancelling and a cache of what is finished."""
 
-import logging
-import re
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from tlsviewer.cluster import PATIENCE, open_cluster, same
 from tlsviewer.cores import usable_cores
 from tlsviewer.errors import Cancelled, InputError, writing
 from tlsviewer.pipeline.engine.cache import Arrays, is_sound, save
 from tlsviewer.progress import Progress
 
 MOST_THREADS = 8  # each holds a tile
-_PATIENCE = 0.1  # s between looks at the cancel flag
-_CONNECT_SECONDS, _CLOSE_SECONDS = 10, 2
-_ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}/?")
 
 
 class TaskRunner:
@@ -57,7 +53,7 @@ class TaskRunner:
                 while waiting and len(running) < 2 * self._workers:
                     file, item = waiting.pop()
                     running[self._executor.submit(task, shared, item() if callable(item) else item)] = file
-                for future in wait(running, _PATIENCE, FIRST_COMPLETED).done:
+                for future in wait(running, PATIENCE, FIRST_COMPLETED).done:
                     save(running.pop(future), future.result())
                     done += 1
         finally:
@@ -74,7 +70,7 @@ class TaskRunner:
         """Steps too quick to be worth keeping on disk."""
         self._progress.report(stage)
         futures = [self._executor.submit(task, *arguments) for arguments in calls]
-        while wait(futures, _PATIENCE).not_done:
+        while wait(futures, PATIENCE).not_done:
             self._progress.check()
             self._check_alive()
         return [future.result() for future in futures]
@@ -82,72 +78,13 @@ class TaskRunner:
 
 @contextmanager
 def open_executor(progress: Progress, workers: int | None = None, scheduler: str | None = None) -> Iterator[TaskRunner]:
-    if scheduler:
-        with _cluster_runner(scheduler, progress) as runner:
-            yield runner
-        return
-    cores = usable_cores()
-    workers = workers or min(cores, MOST_THREADS)
+    with open_cluster(scheduler, progress) as cluster:
+        if cluster:
+            yield TaskRunner(cluster.executor, cluster.threads, progress, cluster.share, cluster.check_alive)
+            return
+    workers = workers or min(usable_cores(), MOST_THREADS)
     executor = ThreadPoolExecutor(workers, "tlsviewer-work")
     try:
-        yield TaskRunner(executor, workers, progress, _same)
+        yield TaskRunner(executor, workers, progress, same)
     finally:
         executor.shutdown(wait=False, cancel_futures=True)
-
-
-@contextmanager
-def _cluster_runner(address: str, progress: Progress) -> Iterator[TaskRunner]:
-    client = _connect(address)
-    from distributed import KilledWorker
-    from distributed.comm import CommClosedError
-
-    kept = "What was finished is kept, and the same command goes on from there."
-    lost = InputError(f"The scheduler at {address} went away during the run. {kept}")
-
-    def check_alive() -> None:
-        if client.status != "running":
-            raise lost
-
-    def share(value: Any) -> Any:
-        # A submitted value, unlike a scattered one, is made again when the worker that held it dies.
-        return client.submit(_same, value, pure=False)
-
-    # Dask logs a traceback for each call that a lost connection breaks.
-    logs = {log: log.level for log in map(logging.getLogger, ("distributed", "tornado.application"))}
-    for log in logs:
-        log.setLevel(logging.CRITICAL + 1)
-    try:
-        threads = sum(client.nthreads().values())
-        if not threads:
-            progress.note(f"The scheduler at {address} has no workers yet; waiting for one.")
-        yield TaskRunner(client.get_executor(pure=False), max(threads, 1), progress, share, check_alive)
-    except (InputError, Cancelled):
-        raise
-    except KilledWorker as error:
-        raise InputError(f"The workers at {address} keep dying, perhaps for lack of memory. {kept}") from error
-    except Exception as error:
-        if client.status != "running" or isinstance(error, CancelledError | CommClosedError):
-            raise lost from error
-        raise
-    finally:
-        with suppress(Exception):
-            client.close(_CLOSE_SECONDS)
-        for log, level in logs.items():
-            log.setLevel(level)
-
-
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(f'Using the scheduler at {address} needs Dask: install the extra named "cluster".') from None
-    if not _ADDRESS.fullmatch(address):
-        raise InputError(f'"{address}" is not the address of a Dask scheduler, which looks like tcp://HOST:8786.')
-    try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError):
-        raise InputError(f"No Dask scheduler answers at {address}; check the address and that it is running.") from None
-
-
-def _same(value: Any) -> Any:
-    return value
