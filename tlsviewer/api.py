@@ -39,19 +39,22 @@ def run(
     paths = as_paths(scans)
     if path := next(filter(Project.is_project, paths), None):
         raise InputError(f"{path} is a project, not a scan; run it with `Project.open(path).run()`.")
-    project = project_in(Path(out), paths, read_options, progress)
+    project = project_in(Path(out), paths, read_options, progress, scheduler)
     try:
         project.run(progress, settings=settings, workers=workers, scheduler=scheduler)
         for note in measuring_notes(project):
             progress.note(note)
-        export.write(project, out, formats, progress=progress)
+        export.write(project, out, formats, progress=progress, scheduler=scheduler)
     except BaseException:
         project.close()
         raise
     return project
 
 
-def project_in(out: Path, scans: list[Path], options: ReadOptions, progress: Progress) -> Project:
+def project_in(
+    out: Path, scans: list[Path], options: ReadOptions, progress: Progress, scheduler: str | None = None
+) -> Project:
     """The project of these scans in a folder of results, made or found there."""
-    compilers.start()  # while the scans are read
-    return project_of(scans, out / PROJECT_NAME, options, progress)
+    if not scheduler:
+        compilers.start()  # while the scans are read
+    return project_of(scans, out / PROJECT_NAME, options, progress, scheduler)

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from tlsviewer.errors import Cancelled, InputError
@@ -78,7 +79,7 @@ def open_cluster(address: str | None, progress: Progress) -> Iterator[Cluster | 
     except (InputError, Cancelled):
         raise
     except KilledWorker as error:
-        raise keep_dying(address) from error
+        raise ClusterFailed(f"The workers at {address} keep dying, perhaps for lack of memory. {_KEPT}") from error
     except Exception as error:
         if client.status != "running" or isinstance(error, CancelledError | CommClosedError):
             raise _lost(address) from error
@@ -94,8 +95,11 @@ class ClusterFailed(InputError):
     """The fault is not in the input, so what was finished must be kept."""
 
 
-def keep_dying(address: str) -> ClusterFailed:
-    return ClusterFailed(f"The workers at {address} keep dying, perhaps for lack of memory. {_KEPT}")
+def check_visible(*paths: Path) -> None:
+    """For a task, before it begins."""
+    for path in paths:
+        if not path.exists():
+            raise ClusterFailed(f"A worker cannot see {path}; every computer needs it under that same path.")
 
 
 def _lost(address: str) -> ClusterFailed:

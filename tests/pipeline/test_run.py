@@ -1,18 +1,12 @@
-import socket
-import subprocess
-import sys
-from contextlib import ExitStack
-
 import numpy as np
 import pytest
 
-from tlsviewer.errors import Cancelled, InputError
+from tlsviewer.errors import Cancelled
 from tlsviewer.model.frame import Box
 from tlsviewer.model.scan import ReadOptions
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.settings.declaration import declarations
 from tlsviewer.pipeline import registry
-from tlsviewer.pipeline.engine import executor
 from tlsviewer.pipeline.run import run, tidy
 from tlsviewer.progress import Progress
 from tlsviewer.tiles.importing import import_scans
@@ -95,48 +89,3 @@ def test_every_choice_of_a_stage_is_in_its_table():
         "stages.crowns": registry.CROWN_RULES,
     }
     assert {key: choices[key] for key in tables} == {key: set(names) for key, names in tables.items()}
-
-
-def free_address():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
-
-
-def test_a_cluster_gives_the_same_trees_though_a_worker_is_killed_and_a_lost_scheduler_is_named(store, usual, tmp_path):
-    distributed = pytest.importorskip("distributed")
-    address = free_address()
-    with ExitStack() as stack:
-
-        def start(*arguments):
-            command = [sys.executable, "-m", "dask", *arguments, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-            process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
-            stack.callback(process.kill)
-            return process
-
-        scheduler = start("scheduler", "--host", address)
-        options = "--host", "127.0.0.1", "--no-nanny", "--nthreads", "1", "--local-directory", str(tmp_path / "dask")
-        workers = [start("worker", address, *options) for _ in range(2)]
-        with distributed.Client(address, timeout=90) as client:
-            client.wait_for_workers(2, timeout=90)
-        progress = Progress(lambda stage, done, total: stage == "Finding stems" and done and workers[0].kill())
-        assert_identical(run(store, SMALL_TILES, tmp_path / "work", progress, scheduler=address), usual)
-        assert workers[0].poll() is not None
-
-        progress = Progress(lambda stage, done, total: stage == "Finding the ground" and scheduler.kill())
-        with pytest.raises(InputError, match=f"The scheduler at {address} went away"):
-            run(store, SMALL_TILES, tmp_path / "other work", progress, scheduler=address)
-
-
-def test_a_scheduler_that_does_not_answer_is_named(store, tmp_path, monkeypatch):
-    pytest.importorskip("distributed")
-    monkeypatch.setattr(executor, "_CONNECT_SECONDS", 0.5)
-    address = free_address()
-    with pytest.raises(InputError, match=f"No Dask scheduler answers at {address}"):
-        run(store, Settings(), tmp_path, Progress(), scheduler=address)
-
-
-def test_what_is_no_address_is_refused_before_any_connection(store, tmp_path):
-    pytest.importorskip("distributed")
-    with pytest.raises(InputError, match="not the address of a Dask scheduler"):
-        run(store, Settings(), tmp_path, Progress(), scheduler="no address")

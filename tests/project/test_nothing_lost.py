@@ -65,7 +65,7 @@ def test_a_refused_rename_is_tried_again_and_never_costs_the_import(scan, monkey
     monkeypatch.setattr(Path, "rename", refusing)
     with pytest.raises(InputError, match="open in another program"):
         imported(scan)
-    monkeypatch.setattr("tlsviewer.tiles.importing._read", None)  # Nothing may be read again.
+    monkeypatch.setattr("tlsviewer.tiles.importing.read_part", None)  # Nothing may be read again.
     assert imported(scan).count == 500
 
 

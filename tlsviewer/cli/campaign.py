@@ -4,6 +4,7 @@ import csv
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from math import ceil
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,8 +14,9 @@ import click
 from tlsviewer.cli.adjusting import AdjustingChoices, adjusting_options
 from tlsviewer.cli.measuring import counted, measure, summary, tell_notes, written
 from tlsviewer.cli.options import PATH, Choices, out_option, reading_options, running_options, writing_options
-from tlsviewer.cli.plot import PlotChoices, plot_options
+from tlsviewer.cli.plot import NONE, PlotChoices, plot_options
 from tlsviewer.cli.terminal import reporting, say, sentence
+from tlsviewer.cluster import check_visible, open_cluster
 from tlsviewer.errors import Cancelled, InputError, writing
 from tlsviewer.export import write
 from tlsviewer.export.options import FORMATS, ExportOptions
@@ -24,6 +26,7 @@ from tlsviewer.progress import Progress
 
 COMBINED = ("trees.csv", "stand.csv")
 EXPORTED = "exported.json"  # in a plot's project: what its files were last written from
+_MANY_PLOTS = 8  # about as many cores as the tasks of one plot keep busy
 
 
 class Result(NamedTuple):
@@ -36,6 +39,16 @@ class Result(NamedTuple):
     trees_without_volume: int | str = ""
     basal_area_without_volume_pct: str = ""
     notes: str = ""
+
+
+class _Job(NamedTuple):
+    """What holds for every plot."""
+
+    out: Path
+    settings: Settings
+    choices: Choices
+    described: PlotChoices
+    adjusted: AdjustingChoices
 
 
 @click.command(short_help="Measure a folder of plots.")
@@ -59,17 +72,12 @@ def campaign(
     settings, plots = choices.run_settings(), _plots(folder, out)
     with writing(out):
         out.mkdir(parents=True, exist_ok=True)
-    results = []
-    for count, plot in enumerate(plots, 1):
+    job = _Job(out, settings, choices, described, adjusted)
+    results = _spread(job, plots) if choices.scheduler and len(plots) > 1 else []
+    for count, plot in enumerate(plots[len(results) :], 1):
         say(f"Plot {count} of {len(plots)}: {plot.name}")
-        try:
-            with reporting() as progress:
-                results.append(_measured(plot, out / plot.name, settings, choices, described, adjusted, progress))
-        except Cancelled:
-            raise
-        except Exception as error:
-            results.append(Result(plot.name, "failed", problem=sentence(error)))
-            say(results[-1].problem)
+        with reporting() as progress:
+            results.append(_attempted(job, plot, progress))
     files = _combine(out, results, choices)
     failed = [result.plot for result in results if result.status == "failed"]
     say(f"{counted(len(plots) - len(failed), 'plot')} done. {written(out, files)}")
@@ -95,19 +103,57 @@ def _plots(folder: Path, out: Path) -> list[Path]:
     return sorted(plots, key=lambda plot: plot.name.casefold())
 
 
-def _measured(
-    plot: Path,
-    out: Path,
-    settings: Settings,
-    choices: Choices,
-    described: PlotChoices,
-    adjusted: AdjustingChoices,
-    progress: Progress,
-) -> Result:
+def _spread(job: _Job, plots: list[Path]) -> list[Result]:
+    """Each plot is one task on the cluster. Returns nothing for a few plots, which are quicker one after another."""
+    results: list[Result] = []
+    with reporting() as progress, open_cluster(job.choices.scheduler, progress) as cluster:
+        assert cluster
+        if len(plots) < min(cluster.threads, _MANY_PLOTS):
+            return results
+        from distributed import KilledWorker
+
+        described = job.described
+        if described.boundary not in (None, NONE):
+            described = replace(described, boundary=str(Path(str(described.boundary)).absolute()))
+        choices = replace(job.choices, scheduler=None, workers=job.choices.workers or 1)
+        job = job._replace(out=job.out.absolute(), choices=choices, described=described)
+        with staging(job.out) as alive:
+            calls = [(job, plot.absolute(), alive) for plot in plots]
+            for plot, future in zip(plots, cluster.in_order(measure_plot, calls, len(calls)), strict=True):
+                try:
+                    result, said = future.result()
+                except KilledWorker:
+                    problem = "Every worker that took it up died, perhaps for lack of memory."
+                    result, said = Result(plot.name, "failed", problem=problem), [problem]
+                results.append(result)
+                progress.note("\n".join([f"Plot {len(results)} of {len(plots)}: {plot.name}", *said]))
+    return results
+
+
+def measure_plot(job: _Job, plot: Path, alive: Path) -> tuple[Result, list[str]]:
+    """A worker's task, with its notes. It stops once the folder `alive` is gone, which goes with the command."""
+    check_visible(plot, job.out)
+    said: list[str] = []
+    progress: Progress = Progress(lambda *report: None if alive.exists() else progress.cancel(), said.append)
+    return _attempted(job, plot, progress), list(dict.fromkeys(said))
+
+
+def _attempted(job: _Job, plot: Path, progress: Progress) -> Result:
+    try:
+        return _measured(job, plot, progress)
+    except Cancelled:
+        raise
+    except Exception as error:
+        progress.note(problem := sentence(error))
+        return Result(plot.name, "failed", problem=problem)
+
+
+def _measured(job: _Job, plot: Path, progress: Progress) -> Result:
     from tlsviewer.analysis.stand import stand_of
     from tlsviewer.api import project_in
 
-    with project_in(out, [plot], choices.read_options(), progress) as project:
+    out, settings, choices, described, adjusted = job._replace(out=job.out / plot.name)
+    with project_in(out, [plot], choices.read_options(), progress, choices.scheduler) as project:
         described.apply(project, progress)
         # A plot that the analyst has since run with settings of its own keeps them, until the campaign's change.
         stamp, asked = project.path / EXPORTED, settings.model_dump(mode="json")
@@ -123,7 +169,7 @@ def _measured(
         formats, options = choices.format_names("csv"), choices.export_options()
         now = {"settings": asked, "formats": formats, "options": options, "steps": len(project.audit_trail())}
         if now != before or not all((out / FORMATS[name].files[0]).exists() for name in formats):
-            write(project, out, formats, progress, **options)
+            write(project, out, formats, progress, scheduler=choices.scheduler, **options)
             with writing(stamp):
                 stamp.write_text(json.dumps(now), "utf-8")
         progress.note(("Skipped, as it is finished: " if is_finished else "") + summary(project))

@@ -13,6 +13,7 @@ from tlsviewer.cli.options import (
     out_option,
     reading_options,
     running_options,
+    scheduler_option,
     with_wildcards,
     writing_options,
 )
@@ -48,7 +49,7 @@ def run(scans: tuple[Path, ...], out: Path, described: PlotChoices, adjusted: Ad
     settings = choices.run_settings()
     with reporting() as progress:
         if not any(map(Project.is_project, scans)):
-            project = project_in(out, list(scans), choices.read_options(), progress)
+            project = project_in(out, list(scans), choices.read_options(), progress, choices.scheduler)
         elif len(scans) > 1 or choices.read_options() != Choices().read_options():
             raise click.UsageError("A project is run alone, and its scans stay as they were read.")
         else:
@@ -58,7 +59,8 @@ def run(scans: tuple[Path, ...], out: Path, described: PlotChoices, adjusted: Ad
             described.apply(project, progress)
             measure(project, settings, choices, progress)
             adjusted.apply(project, progress)
-            files = write(project, out, choices.format_names("csv"), progress, **choices.export_options())
+            formats = choices.format_names("csv")
+            files = write(project, out, formats, progress, scheduler=choices.scheduler, **choices.export_options())
             tell_notes(project, progress)
     say(summary(project))
     say(written(out, files) + f" `tlsviewer {_quoted(project.path)}` opens the project.")
@@ -69,13 +71,15 @@ def run(scans: tuple[Path, ...], out: Path, described: PlotChoices, adjusted: Ad
 @out_option
 @writing_options
 @trees_option
+@scheduler_option
 def export(path: Path, out: Path, trees: list[int] | None, **options: Any) -> None:
     """Write the results of PROJECT, with its edits, into DIR: the CSV tables, unless --format names others."""
     from tlsviewer.project.project import Project
 
     choices = Choices(**options)
     with Project.open(path, read_only=True) as project, reporting() as progress:
-        files = write(project, out, choices.format_names(), progress, trees=trees, **choices.export_options())
+        chosen = {"trees": trees, "scheduler": choices.scheduler, **choices.export_options()}
+        files = write(project, out, choices.format_names(), progress, **chosen)
         tell_notes(project, progress)
     say(written(out, files))
 

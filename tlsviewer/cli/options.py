@@ -58,6 +58,7 @@ def _up(context: click.Context, option: click.Parameter, value: str) -> str:
 
 
 out_option = click.option("--out", type=PATH, required=True, metavar="DIR", help="The folder for the results.")
+scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Do the work on this Dask cluster.")
 
 reading_options = _together(
     click.option("--units", type=click.Choice(list(METRES_PER_UNIT)), help="The unit of the scans' coordinates."),
@@ -96,7 +97,7 @@ running_options = _together(
     click.option(
         "--workers", type=click.IntRange(1, MOST_WORKERS), metavar="N", help="Threads; one a core by default."
     ),
-    click.option("--scheduler", metavar="ADDRESS", help="Run the tiles on this Dask cluster."),
+    scheduler_option,
 )
 
 

@@ -25,11 +25,13 @@ def write(
     semicolons: bool = False,
     decimal_comma: bool = False,
     imperial: bool = False,
+    scheduler: str | None = None,
 ) -> list[Path]:
     """Write a project's results, with its edits, into a folder, and return the files.
 
     `formats` are any of csv, xlsx, html, gpkg, dxf, tif, ply, laz, tree-laz and png. `trees` limits the export to
     those numbers. `semicolons` and `decimal_comma` are for the CSV files, and `imperial` for tables and the report.
+    The workers of a Dask `scheduler` label and compress the points of points.laz.
     Either every file is written, or the folder stays as it was.
     """
     from tlsviewer.export.results import Results
@@ -38,7 +40,7 @@ def write(
 
     folder, progress = Path(folder), progress or Progress()
     chosen = [FORMATS[name] for name in format_names(formats)]
-    options = ExportOptions(None if trees is None else frozenset(trees), semicolons, decimal_comma, imperial)
+    options = ExportOptions(None if trees is None else frozenset(trees), semicolons, decimal_comma, imperial, scheduler)
     results = Results(project, options)
     if (
         FORMATS["csv"] in chosen

@@ -82,7 +82,7 @@ class Layout:
         return np.dtype(fields)
 
 
-class _Chunk(NamedTuple):
+class Chunk(NamedTuple):
     data: bytes
     points: int
     extent: list[tuple[int, int]]
@@ -108,24 +108,10 @@ class LazWriter:
 
     def write(self, path: Path, jobs: Iterable[Callable[[], np.ndarray]]) -> None:
         """Each job gives the records of one chunk: CHUNK_POINTS of them, except that the last may give fewer."""
-        compression = lazrs.LazVlr.new_for_compression(self._layout.point_format, self._layout.extra_bytes)
-        records = _variable_records(self._layout, bytes(compression.record_data()))
-        table, extents, by_return = [], [], np.zeros(16, np.int64)
-        with path.open("wb") as file:
-            file.write(bytes(_HEADER.size) + b"".join(records) + bytes(8))
-            for chunk in self._encoded(jobs):
-                file.write(chunk.data)
-                table.append((chunk.points, len(chunk.data)))
-                extents.append(chunk.extent)
-                by_return += chunk.by_return
-            table_start = file.tell()
-            file.write(_chunk_table(table, compression))
-            file.seek(0)
-            file.write(_header(self._layout, records, np.array(extents or [[(0, 0)] * 3]), by_return))
-            file.write(b"".join(records) + struct.pack("<Q", table_start))
+        write_chunks(path, self._layout, self._encoded(jobs))
 
-    def _encoded(self, jobs: Iterable[Callable[[], np.ndarray]]) -> Iterator[_Chunk]:
-        waiting: deque[Future[_Chunk]] = deque()
+    def _encoded(self, jobs: Iterable[Callable[[], np.ndarray]]) -> Iterator[Chunk]:
+        waiting: deque[Future[Chunk]] = deque()
         for job in jobs:
             waiting.append(self._threads.submit(self._encode, job))
             if len(waiting) > 4 * self._count:
@@ -133,15 +119,39 @@ class LazWriter:
         while waiting:
             yield waiting.popleft().result()
 
-    def _encode(self, job: Callable[[], np.ndarray]) -> _Chunk:
+    def _encode(self, job: Callable[[], np.ndarray]) -> Chunk:
         records = job()
-        extent = [(column.min(), column.max()) for column in (records[axis].copy() for axis in "xyz")]
-        by_return = np.bincount(records["returns"] & (15 if self._layout.wide else 7), minlength=16)
         encoder = self._idle.get()
         try:
-            return _Chunk(encoder.compress(records.view(np.uint8)), len(records), extent, by_return)
+            data = encoder.compress(records.view(np.uint8))
         finally:
             self._idle.put(encoder)
+        return chunk_of(self._layout, records, data)
+
+
+def chunk_of(layout: Layout, records: np.ndarray, data: bytes) -> Chunk:
+    """`data` is the records, compressed."""
+    extent = [(int(column.min()), int(column.max())) for column in (records[axis].copy() for axis in "xyz")]
+    by_return = np.bincount(records["returns"] & (15 if layout.wide else 7), minlength=16)
+    return Chunk(data, len(records), extent, by_return)
+
+
+def write_chunks(path: Path, layout: Layout, chunks: Iterable[Chunk]) -> None:
+    compression = lazrs.LazVlr.new_for_compression(layout.point_format, layout.extra_bytes)
+    records = _variable_records(layout, bytes(compression.record_data()))
+    table, extents, by_return = [], [], np.zeros(16, np.int64)
+    with path.open("wb") as file:
+        file.write(bytes(_HEADER.size) + b"".join(records) + bytes(8))
+        for chunk in chunks:
+            file.write(chunk.data)
+            table.append((chunk.points, len(chunk.data)))
+            extents.append(chunk.extent)
+            by_return += chunk.by_return
+        table_start = file.tell()
+        file.write(_chunk_table(table, compression))
+        file.seek(0)
+        file.write(_header(layout, records, np.array(extents or [[(0, 0)] * 3]), by_return))
+        file.write(b"".join(records) + struct.pack("<Q", table_start))
 
 
 def _chunk_table(table: list[tuple[int, int]], compression: Any) -> bytes:

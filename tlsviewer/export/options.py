@@ -45,6 +45,7 @@ class ExportOptions:
     semicolons: bool = False  # between the cells of a CSV file
     decimal_comma: bool = False  # implies semicolons
     imperial: bool = False  # inches, feet, acres and pounds in the tables and the report
+    scheduler: str | None = None  # the address of the Dask cluster that makes points.laz
 
 
 def format_names(formats: str | Iterable[str]) -> list[str]:

@@ -16,6 +16,7 @@ from tlsviewer.model.frame import Frame
 from tlsviewer.model.limbs import BRANCHES
 from tlsviewer.model.scan import METRES_PER_UNIT, Points
 from tlsviewer.progress import Progress
+from tlsviewer.project.project import point_numbers_of
 from tlsviewer.readers.clouds.las import ANGLE_STEP
 from tlsviewer.readers.crs import stating_units
 from tlsviewer.tiles.part import BLOCK_POINTS
@@ -40,9 +41,13 @@ class _NeedsWideFormat(Exception):
 
 
 class PointRecords:
+    """It holds no project, so a cluster's worker can be given it."""
+
     def __init__(self, results: Results, layout: Layout, kept: KeptFields) -> None:
         self.layout = layout
-        self._results, self._kept, self._dtype = results, kept, layout.dtype
+        self.count = sum(source.points + source.set_aside for source in results.store.sources)
+        self._store, self._terrain, self._kept, self._dtype = results.store, results.terrain, kept, layout.dtype
+        self._numbers = point_numbers_of(results.project)
         self._source_ids, self._parts = _source_ids(results), results.parts
         self._metres_per_z = METRES_PER_UNIT[results.frame.z_units]
         # From local metres to the file's whole numbers.
@@ -50,23 +55,29 @@ class PointRecords:
         self._matrix = (np.array(along) - start).T / 1000 / np.array(layout.scale)[:, None]
         self._shift = (start - layout.offset) / layout.scale
 
-    def jobs(self, progress: Progress, stage: str) -> Iterator[Callable[[], np.ndarray]]:
-        """One for each CHUNK_POINTS of all the points. Each builds its records when it is called, on any thread."""
-        total = sum(source.points + source.set_aside for source in self._results.store.sources)
-        for number, pieces in enumerate(in_chunks(self._pieces())):
-            progress.report(stage, number * CHUNK_POINTS, total)
+    def jobs(self, progress: Progress, stage: str, rows: range | None = None) -> Iterator[Callable[[], np.ndarray]]:
+        """One for each CHUNK_POINTS of `rows`, or of all. Each builds its records when it is called, on any thread."""
+        for number, pieces in enumerate(in_chunks(self._pieces(rows or range(self.count)))):
+            progress.report(stage, number * CHUNK_POINTS, self.count)
             yield partial(self._joined, pieces)
 
-    def _pieces(self) -> Iterator[Points]:
+    def _pieces(self, rows: range) -> Iterator[Points]:
         """Those that were not measured have float64 coordinates, and the class that they are to be written with."""
-        store = self._results.store
-        for part in store.parts:
+        passed = 0
+
+        def among_next(count: int) -> range:
+            nonlocal passed
+            first, passed = passed, passed + count
+            return range(max(rows.start - first, 0), min(rows.stop - first, count))
+
+        for part in self._store.parts:
             names = [name for name in (*COLUMNS, "extra") if name == "scan" or name in part.source.fields]
-            for start in range(0, part.rows, BLOCK_POINTS):
-                yield self._kept.arranged(part, part.take(slice(start, start + BLOCK_POINTS), names))
-            strays = self._kept.arranged(part, part.strays({*names, "marks"}))
-            yield replace(strays, xyz=strays.xyz.astype(np.float64), classification=np.full(len(strays), NOISE, "u1"))
-            for points in part.set_aside({*names, "classification", "marks"}):
+            for start in (own := among_next(part.rows))[::BLOCK_POINTS]:
+                yield self._kept.arranged(part, part.take(slice(start, min(start + BLOCK_POINTS, own.stop)), names))
+            if own := among_next(part.source.points - part.rows):
+                strays = self._kept.arranged(part, part.strays({*names, "marks"})[own.start : own.stop])
+                yield replace(strays, xyz=strays.xyz.astype(np.float64), classification=np.full(len(own), NOISE, "u1"))
+            for points in part.set_aside({*names, "classification", "marks"}, among_next(part.source.set_aside)):
                 yield self._kept.arranged(part, points)
 
     def _joined(self, pieces: list[Points]) -> np.ndarray:
@@ -86,12 +97,12 @@ class PointRecords:
             )
             records[name] = np.clip(np.rint(steps), -_LARGEST, _LARGEST) if is_unmeasured else np.rint(steps)
 
-        height = points.xyz[:, 2] - self._results.terrain.at(points.xyz)
+        height = points.xyz[:, 2] - self._terrain.at(points.xyz)
         records["height"] = np.rint(height / HEIGHT_STEP) * (HEIGHT_STEP / self._metres_per_z)
         if is_unmeasured:
             records["classification"] = points.classification
         else:
-            records["tree"] = tree = self._results.project.tree_numbers(points.xyz)
+            records["tree"] = tree = self._numbers.of(points.xyz)
             records["part"] = self._parts.of(points.xyz, tree)
             # The foot of a stem is as low as the ground, but is not ground.
             band = sum((height >= limit).view(np.uint8) for limit in CLASS_LIMITS)

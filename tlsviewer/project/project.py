@@ -27,6 +27,7 @@ from tlsviewer.project.edits import trees as tree_edits
 from tlsviewer.project.history.adjustments import Adjustments
 from tlsviewer.project.history.audit_trail import AuditRow, Edit, Update
 from tlsviewer.project.history.changes import AddTree, Change, Proposal
+from tlsviewer.project.point_numbers import PointNumbers
 from tlsviewer.project.running import run_inputs, run_project
 from tlsviewer.project.scan_set import ScanSet
 from tlsviewer.project.state import ProjectState
@@ -235,12 +236,15 @@ class Project:
         options: ReadOptions | Mapping[Path, ReadOptions] | None = None,
         progress: Progress | None = None,
         preview: Callable[[Frame, Points], None] | None = None,
+        *,
+        scheduler: str | None = None,
     ) -> None:
         """Import files, or the scans in folders. An import that was cancelled or killed resumes where it was.
 
         Where the project's points are missing or damaged, this attaches its scans again as they were.
         """
-        self._announce(self._scans.add(as_paths(paths), options or ReadOptions(), progress or Progress(), preview))
+        options, progress = options or ReadOptions(), progress or Progress()
+        self._announce(self._scans.add(as_paths(paths), options, progress, preview, scheduler))
 
     def read_again(self, options: Mapping[Path, ReadOptions], progress: Progress | None = None) -> None:
         """Replace the scans by these files, read in other units, say. The results go, so no edit may be placed."""
@@ -411,6 +415,11 @@ class Project:
 def scan_set_of(project: Project) -> ScanSet:
     """For the parts of this package that deal with missing or damaged points. It is not public."""
     return project._scans
+
+
+def point_numbers_of(project: Project) -> PointNumbers:
+    """For the export of points. It is not public."""
+    return project._state.point_numbers()
 
 
 def as_paths(paths: AnyPath | Iterable[AnyPath]) -> list[Path]:

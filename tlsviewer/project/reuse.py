@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 
+from tlsviewer.cluster import ClusterFailed
 from tlsviewer.errors import InputError
 from tlsviewer.model.scan import ReadOptions
 from tlsviewer.progress import Progress
@@ -14,7 +15,9 @@ from tlsviewer.tiles.checksums import as_known, fingerprint
 from tlsviewer.tiles.store import PointStore
 
 
-def project_of(given: Sequence[Path], path: Path, options: ReadOptions, progress: Progress) -> Project:
+def project_of(
+    given: Sequence[Path], path: Path, options: ReadOptions, progress: Progress, scheduler: str | None = None
+) -> Project:
     """The project at `path` with these files or folders imported. One of other scans is refused and left as it is."""
     files, notes = find_scans(given)
     if not files:
@@ -28,7 +31,7 @@ def project_of(given: Sequence[Path], path: Path, options: ReadOptions, progress
     try:
         scans = scan_set_of(project)
         if scans.described is None:
-            project.add_scans(given, options, progress)
+            project.add_scans(given, options, progress, scheduler=scheduler)
         else:
             for note in notes:
                 progress.note(note)
@@ -41,7 +44,12 @@ def project_of(given: Sequence[Path], path: Path, options: ReadOptions, progress
         is_ours = is_new and not project.read_only
         project.close()
         has_finished_import = any(path.glob("points-*/store.json"))
-        if is_ours and isinstance(error, InputError) and not has_finished_import:
+        if (
+            is_ours
+            and isinstance(error, InputError)
+            and not isinstance(error, ClusterFailed)
+            and not has_finished_import
+        ):
             shutil.rmtree(path, ignore_errors=True)
         raise
     return project

@@ -90,6 +90,7 @@ class ScanSet:
         options: ReadOptions | Mapping[Path, ReadOptions],
         progress: Progress,
         preview: Callable[[Frame, Points], None] | None,
+        scheduler: str | None,
     ) -> Update:
         from tlsviewer.readers.clouds.opening import find_scans, unread_scans
         from tlsviewer.tiles.importing import import_scans
@@ -103,7 +104,9 @@ class ScanSet:
             if self.lacks_points():
                 return self._attach(files, options, progress)
             lacking = unread_scans(paths, files)
-            store = import_scans(self._next_folder(), files, options, progress, self.store, preview, notes=lacking)
+            store = import_scans(
+                self._next_folder(), files, options, progress, self.store, preview, notes=lacking, scheduler=scheduler
+            )
             if new := store.sources[len(self.store.sources) if self.store else 0 :]:
                 return self._switch(store, "Import " + ", ".join(Path(source.path).name for source in new))
             shutil.rmtree(store.folder, ignore_errors=True)

@@ -17,6 +17,7 @@ from tlsviewer.project.edit_log import EditLog
 from tlsviewer.project.history.changes import ASSORTMENTS, Change
 from tlsviewer.project.history.ownership import Owners
 from tlsviewer.project.history.replay import Outlook
+from tlsviewer.project.point_numbers import PointNumbers, RunNumbers
 from tlsviewer.project.scan_set import ScanSet
 from tlsviewer.project.species import SPECIES
 from tlsviewer.project.storage.folder import WORK_NAME, ProjectFolder
@@ -124,28 +125,16 @@ class ProjectState:
         return self.edits.preview([change]).get(number) or self.tree(number)
 
     def tree_numbers(self, xyz: np.ndarray) -> np.ndarray:
-        outcome = self.edits.outcome
-        if outcome.moves:
-            return self.owners(xyz).numbers
-        labels, number_of = self._labels(xyz, outcome.inventory)
-        return (number_of * np.isin(number_of, list(outcome.trees))).take(labels)
+        return self.point_numbers().of(xyz) if len(xyz) else np.zeros(0, np.int32)
 
     def owners(self, xyz: np.ndarray, outlook: Outlook | None = None) -> Owners:
         """Of the points (n, 3): at present, or as they would be after some changes."""
-        outcome, xyz = self.edits.outcome, np.ascontiguousarray(xyz, np.float32)
-        labels, number_of = self._labels(xyz, outcome.inventory)
-        return Owners(xyz, number_of.take(labels), (outlook or outcome).moves, (outlook or outcome).trees)
+        return self.point_numbers(outlook).owners(xyz)
 
-    def _labels(self, xyz: np.ndarray, inventory: Inventory | None) -> tuple[np.ndarray, np.ndarray]:
-        """Each point's label in the run, and the tree's number for each label."""
-        from tlsviewer.pipeline.engine.labels import Labels
-
-        if inventory is None or not len(xyz):
-            return np.zeros(len(xyz), np.int32), np.zeros(1, np.int32)
-        labels = self.derive("labels", (inventory,), lambda: Labels(self.path / WORK_NAME, inventory)).of(xyz)
-        number_of = np.zeros(max([labels.max(), *(tree.label for tree in inventory.trees)]) + 1, np.int32)
-        number_of[[tree.label for tree in inventory.trees]] = [tree.number for tree in inventory.trees]
-        return labels, number_of
+    def point_numbers(self, outlook: Outlook | None = None) -> PointNumbers:
+        outcome = self.edits.outcome
+        run = self.derive("labels", (outcome.inventory,), lambda: RunNumbers(self.path / WORK_NAME, outcome.inventory))
+        return PointNumbers(run, (outlook or outcome).moves, tuple((outlook or outcome).trees))
 
     def derive(self, name: str, inputs: tuple[Any, ...], make: Callable[[], Any]) -> Any:
         """`make()`, kept for as long as `inputs` are the same objects."""

@@ -56,6 +56,18 @@ def is_sealed(folder: Path) -> bool:
     return (folder / LIST_NAME).is_file()
 
 
+def is_whole(folder: Path) -> bool:
+    return is_sealed(folder) and not damaged_file(folder)
+
+
+def reseal(file: Path) -> None:
+    """After a change to one file of a sealed folder."""
+    listed = file.with_name(LIST_NAME)
+    listed.write_text(json.dumps(json.loads(listed.read_bytes()) | {file.name: _checksum(file)}), "utf-8")
+    for path in (file, listed, file.parent):
+        sync(path)
+
+
 def damaged_file(folder: Path) -> Path | None:
     """The first file that has changed since `seal`. Folders from before there were checksums pass unread."""
     file = folder / LIST_NAME

@@ -4,8 +4,9 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
 from itertools import chain
 from pathlib import Path
@@ -13,22 +14,19 @@ from pathlib import Path
 import numpy as np
 
 from tlsviewer import readers
+from tlsviewer.cluster import Cluster, ClusterFailed, open_cluster
 from tlsviewer.disk import remove_folder, sync
-from tlsviewer.errors import Cancelled, InputError, writing
+from tlsviewer.errors import Cancelled, writing
 from tlsviewer.model.frame import Frame
-from tlsviewer.model.scan import METRES_PER_UNIT, Points, ReadOptions, Scan, Source
+from tlsviewer.model.scan import Points, ReadOptions, Source
 from tlsviewer.progress import Progress
 from tlsviewer.readers.clouds.cloud import CHUNK_POINTS, Cloud
-from tlsviewer.tiles import checks, placing
-from tlsviewer.tiles.checksums import as_known, damaged_file, fingerprint, is_sealed, seal
-from tlsviewer.tiles.part import COLUMNS, Part
+from tlsviewer.tiles import checks, cluster_reading, placing
+from tlsviewer.tiles.checksums import as_known, fingerprint, is_whole, seal
+from tlsviewer.tiles.part import Part
+from tlsviewer.tiles.reading import Preview, placed, read_part
 from tlsviewer.tiles.store import PointStore
 from tlsviewer.tiles.writer import PartWriter
-
-MOST_SCANS_IN_A_FILE = 1000  # beyond this, the point source number has been used for something else
-MOST_SCANS = 65_535
-
-Preview = Callable[[Frame, Points], None]
 
 
 def import_scans(
@@ -40,11 +38,13 @@ def import_scans(
     preview: Preview | None = None,
     first_scans: Mapping[Path, int] | None = None,
     notes: Sequence[str] = (),
+    scheduler: str | None = None,
 ) -> PointStore:
     """Stream files into the new points folder `folder`, beside the scans of `keep`.
 
     The folder appears whole or not at all. An import that was cancelled or killed resumes from its finished files.
     `first_scans` gives files the scan numbers that they had before. `notes` are kept with the first file.
+    With a `scheduler` its workers read the files, and there is no `preview`.
     """
     old_parts = keep.parts if keep else ()
     files = _open(paths, options, old_parts, progress)
@@ -59,32 +59,38 @@ def import_scans(
         sealing = []
         try:
             parts = [_linked(part, draft) for part in old_parts]
-            total, done, checked = sum(cloud.expected_points for cloud, _, _ in files), 0, False
-            for cloud, choices, mark in files:
-                first_scan = max((scan.number for part in parts for scan in part.scans), default=0) + 1
-                first_scan = (first_scans or {}).get(cloud.path, first_scan)
-                place = draft / _digest(mark, asdict(choices), first_scan, [part.folder.name for part in parts[:1]])
-                frame = frame or placing.first_frame(cloud, choices, [cloud for cloud, _, _ in files])
-                if is_sealed(place) and not damaged_file(place):
-                    part = Part.load(place)
-                else:
-                    if not checked:
-                        checks.room(draft, cloud.path, total - done, progress)
-                    checked = True
-                    shutil.rmtree(place, ignore_errors=True)
-                    source = Source(str(cloud.path.absolute()), mark, 0, (), (), cloud.precision, choices)
+            total, done, is_begun = sum(cloud.expected_points for cloud, _, _ in files), 0, False
+            with open_cluster(scheduler, progress) as cluster, ExitStack() as stack:
+                for count, (cloud, choices, mark) in enumerate(files):
+                    first_scan = max((scan.number for part in parts for scan in part.scans), default=0) + 1
+                    first_scan = (first_scans or {}).get(cloud.path, first_scan)
+                    place = draft / _digest(mark, asdict(choices), first_scan, [part.folder.name for part in parts[:1]])
+                    frame = frame or placing.first_frame(cloud, choices, [cloud for cloud, _, _ in files])
                     reading = _reporter(progress, done, total)
-                    part = _read(cloud, source, frame, place, first_scan, reading, preview)
-                    sealing.append(sealer.submit(seal, place))
-                for note in part.source.notes:
-                    progress.note(note)
-                parts.append(part)
-                done += cloud.expected_points
+                    if is_whole(place) and not (cluster and is_begun):
+                        part = Part.load(place)
+                    else:
+                        if not is_begun:
+                            checks.room(draft, cloud.path, total - done, progress)
+                            elsewhere = stack.enter_context(closing(_read_on(cluster, files[count:], frame, draft)))
+                        is_begun = True
+                        shutil.rmtree(place, ignore_errors=True)
+                        if cluster:
+                            part = cluster_reading.adopt(next(elsewhere), place, first_scan)
+                            reading(cloud.expected_points)
+                        else:
+                            source = _source(cloud, choices, mark)
+                            part = read_part(cloud, source, frame, place, first_scan, reading, preview)
+                            sealing.append(sealer.submit(seal, place))
+                    for note in part.source.notes:
+                        progress.note(note)
+                    parts.append(part)
+                    done += cloud.expected_points
             checks.together(parts)
             store = _finish(draft, frame or Frame(), parts, progress)
             for future in sealing:
                 future.result()
-        except (Cancelled, KeyboardInterrupt):
+        except (Cancelled, ClusterFailed, KeyboardInterrupt):
             raise
         except BaseException:
             sealer.shutdown(cancel_futures=True)
@@ -142,78 +148,30 @@ def _open(
     return files
 
 
+def _source(cloud: Cloud, options: ReadOptions, mark: str) -> Source:
+    """As far as it is known before the points are read."""
+    return Source(str(cloud.path.absolute()), mark, 0, (), (), cloud.precision, options)
+
+
+def _read_on(
+    cluster: Cluster | None, files: Sequence[tuple[Cloud, ReadOptions, str]], frame: Frame, draft: Path
+) -> Generator[Path, None, None]:
+    """All the files are handed out when the first is asked for."""
+    assert cluster
+    orders = []
+    for cloud, choices, mark in files:
+        source = _source(cloud, choices, mark)
+        place = draft.absolute() / f"read-{_digest(asdict(source), asdict(frame), cloud.notes)}"
+        orders.append(cluster_reading.Order(source, cloud.notes, frame, place))
+    yield from cluster_reading.read_all(cluster, orders)
+
+
 def _digest(*values: object) -> str:
     return hashlib.sha256(json.dumps(values).encode()).hexdigest()[:16]
 
 
 def _reporter(progress: Progress, before: int, total: int) -> Callable[[int], None]:
     return lambda count: progress.report("Reading scans", min(before + count, total), total)
-
-
-def _read(
-    cloud: Cloud,
-    source: Source,
-    frame: Frame,
-    place: Path,
-    first_scan: int,
-    report: Callable[[int], None],
-    preview: Preview | None,
-) -> Part:
-    matrix = placing.to_local(cloud, source.options, frame)
-
-    def show(points: Points) -> None:
-        if preview:
-            preview(frame, replace(points, scan=np.full(len(points), first_scan, np.uint16)))
-
-    with PartWriter(place, cloud.path.name, show) as writer:
-        read = count = 0
-        for chunk in cloud.chunks():
-            columns = {name: getattr(chunk, name) for name in (*COLUMNS, "extra")}
-            columns["scan"] = np.broadcast_to(np.asarray(chunk.scan, np.uint16), len(chunk.xyz))
-            points = Points(**columns)
-            if chunk.set_aside is not None:
-                writer.set_aside(points[chunk.set_aside], matrix)
-                points = points[~chunk.set_aside]
-            writer.add(points, matrix)
-            read, count = read + len(chunk.xyz), count + len(points)
-            report(read)
-        if not count:
-            raise placing.nothing_to_measure(cloud, read)
-        writer.drain()
-
-        ids, notes = np.flatnonzero(writer.counts).tolist(), list(dict.fromkeys(cloud.notes))
-        counts = writer.counts[ids].tolist()
-        if len(ids) > MOST_SCANS_IN_A_FILE:
-            notes.append(f"{cloud.path.name} has {len(ids):,} point source numbers, so it is taken as one scan.")
-            ids, counts = [0], [count]
-        if first_scan + len(ids) > MOST_SCANS:
-            raise InputError(f"{cloud.path.name} takes the project past its limit of {MOST_SCANS:,} scans.")
-        scans = []
-        for number, (own, size) in enumerate(zip(ids, counts, strict=True), first_scan):
-            name = cloud.path.stem if len(ids) == 1 else f"{cloud.path.stem} {cloud.names.get(own) or own}"
-            scans.append(_placed(Scan(number, name, size, cloud.positions.get(own)), matrix))
-        source = replace(
-            source,
-            scans=tuple(scan.number for scan in scans),
-            source_ids=tuple(ids),
-            notes=tuple(notes),
-            standard_time=cloud.standard_time,
-            offset=cloud.offset,
-            extra_fields=cloud.extra_fields,
-            tree_names=tuple(cloud.tree_names),
-            stated_units=(cloud.units is not None, cloud.z_is_stated),
-            coarse_step=cloud.coarse_step * METRES_PER_UNIT[cloud.units or frame.units],
-        )
-        part = writer.finish(source, tuple(scans))
-    part.save()
-    return part
-
-
-def _placed(scan: Scan, matrix: np.ndarray) -> Scan:
-    if scan.position is None:
-        return scan
-    x, y, z = (matrix @ (*scan.position, 1)).tolist()
-    return replace(scan, position=(x, y, z))
 
 
 def _moved(part: Part, moves: dict[int, np.ndarray], place: Path, progress: Progress) -> Part:
@@ -234,7 +192,7 @@ def _moved(part: Part, moves: dict[int, np.ndarray], place: Path, progress: Prog
                 if len(points):
                     write(replace(points, scan=np.full(len(points), own_id[number], np.uint16)), move)
         writer.drain()
-        scans = tuple(_placed(scan, moves[scan.number]) for scan in part.scans if scan.number in moves)
+        scans = tuple(placed(scan, moves[scan.number]) for scan in part.scans if scan.number in moves)
         source = replace(part.source, scans=tuple(moves), source_ids=tuple(own_id[number] for number in moves))
         moved = writer.finish(source, scans)
     moved.save()
@@ -262,7 +220,7 @@ def _finish(draft: Path, frame: Frame, parts: list[Part], progress: Progress) ->
     progress.report("Indexing points")
     for left_over in set(draft.iterdir()) - {part.folder for part in parts}:
         if left_over.is_dir():
-            shutil.rmtree(left_over)
+            remove_folder(left_over)
     store = PointStore.create(draft, frame, parts, _digest([part.folder.name for part in parts]))
     progress.check()
     return store

@@ -172,11 +172,11 @@ class Part:
             values["scan"] = self.scan_numbers(values["scan"], count)
         return Points(**values)
 
-    def set_aside(self, columns: Iterable[str]) -> Iterator[Points]:
+    def set_aside(self, columns: Iterable[str], rows: range | None = None) -> Iterator[Points]:
         """The withheld and noise points, with float64 coordinates. No run holds them, so no query finds them."""
-        names = ("xyz", *columns)
-        for start in range(0, self.source.set_aside, BLOCK_POINTS):
-            count, values = min(self.source.set_aside - start, BLOCK_POINTS), {}
+        names, rows = ("xyz", *columns), range(self.source.set_aside) if rows is None else rows
+        for start in rows[::BLOCK_POINTS]:
+            count, values = min(rows.stop - start, BLOCK_POINTS), {}
             for name in names:
                 if name in ("xyz", "scan", *self.source.fields) or (self.folder / (ASIDE + name)).exists():
                     kind = np.dtype(("<f8", 3)) if name == "xyz" else self.type_of(name)

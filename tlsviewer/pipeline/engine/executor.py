@@ -1,14 +1,14 @@
 """Handing work to threads or to a cluster, with progress, cancelling and a cache of what is finished."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from tlsviewer.cluster import PATIENCE, open_cluster, same
 from tlsviewer.cores import usable_cores
-from tlsviewer.errors import Cancelled, InputError, writing
+from tlsviewer.errors import writing
 from tlsviewer.pipeline.engine.cache import Arrays, is_sound, save
 from tlsviewer.progress import Progress
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,12 @@ class Labels:
             index = self._read("tiles")
             check_format(self._folder, int(index.get("format", 1)), FORMAT)
             self._names, self._boxes = index["names"], index["boxes"]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_tile"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _tile=lru_cache(_TILES_IN_MEMORY)(self._read))
 
     def of(self, xyz: np.ndarray) -> np.ndarray:
         """`Tree.label` for each point (n, 3), or 0."""
