@@ -24,7 +24,7 @@ def sample_of(store: PointStore) -> np.ndarray:
 
 def wrong_units(xyz: np.ndarray) -> str | None:
     """A forest in centimetres read as metres is kilometres tall, however small a piece of it is looked at."""
-    if len(xyz) < _FEWEST_POINTS:
+    if len(xyz) < _FEWEST_POINTS or np.ptp(xyz[:, 2]) <= TALLEST_TREE:
         return None
     low, high = np.quantile(xyz, (0.01, 0.99), axis=0)
     side = max((high - low)[:2].max(), 1e-3) / _SQUARES

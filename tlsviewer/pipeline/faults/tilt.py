@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 from scipy.spatial.transform import Rotation
 
 from tlsviewer.algorithms.cells import thin
+from tlsviewer.algorithms.piles import piling
 from tlsviewer.model.slices import Status
 from tlsviewer.model.tree import Tree
 from tlsviewer.pipeline.diagnosis import LEAST_DENSITY
@@ -111,10 +111,5 @@ def _across(direction: np.ndarray) -> np.ndarray:
 
 def _piling(voxels: np.ndarray, direction: np.ndarray) -> float:
     one, other = _across(direction) @ voxels.T
-    one, other = (one - one.min()).astype(np.intp) + _RING, (other - other.min()).astype(np.intp) + _RING
-    shape = one.max() + _RING + 1, other.max() + _RING + 1
-    counts = np.bincount(one * shape[1] + other, minlength=shape[0] * shape[1]).reshape(shape)
     # A pile stands out from a whole ring around it. The ground, seen on edge, is a line that crosses that ring.
-    sides = [maximum_filter1d(counts, 2 * _RING + 1, axis) for axis in (0, 1)]
-    beside = np.maximum.reduce([np.roll(sides[axis], step, 1 - axis) for axis in (0, 1) for step in (-_RING, _RING)])
-    return float(np.sum(np.maximum(counts - _CLEARLY_MORE * beside, 0) ** 2))
+    return piling(one, other, _RING, _CLEARLY_MORE)
