@@ -6,14 +6,20 @@ import os
 import shutil
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
 from environment import ROOT, give_up, prepare, say, tool
 
 CHECKS = (("ruff", "check"), ("ruff", "format", "--check"), ("mypy",), ("lint-imports",))
-FIRST_HALF = ("tests/ui", "tests/cli", "tests/readers")
+COMPILING = """
+from tlsviewer.algorithms.compiling.ahead import compilers
+from tlsviewer.progress import Progress
+compilers.finish(Progress())
+"""
+# Each process takes the next file when it is free. tests/conftest.py says which tests stay together.
+SIDE_BY_SIDE = ("--numprocesses=logical", "--maxprocesses=4", "--dist=loadgroup", "--no-loadscope-reorder")
 
 
 @contextmanager
@@ -32,39 +38,36 @@ def virtual_display() -> Iterator[dict[str, str]]:
             server.terminate()
 
 
-def passes(name: str, *arguments: str, variables: dict[str, str] | None = None) -> bool:
-    say(f"--- {' '.join([name, *arguments])}")
-    return subprocess.call([tool(name), *arguments], cwd=ROOT, env={**os.environ, **(variables or {})}) == 0
+def run_checks() -> tuple[list[str], str]:
+    """Those that failed, and what all of them said."""
+    failed, said = [], ""
+    for name, *arguments in CHECKS:
+        title = " ".join([name, *arguments])
+        done = subprocess.run([tool(name), *arguments], cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+        said += f"--- {title}\n{done.stdout.decode(errors='replace')}"
+        failed += [title] if done.returncode else []
+    return failed, said
 
 
-@contextmanager
-def other_tests(variables: dict[str, str], failed: list[str]) -> Iterator[None]:
-    """Run the tests outside `FIRST_HALF` meanwhile, and report on them afterwards. None of them opens a window."""
-    command = [tool("pytest"), *(f"--ignore={folder}" for folder in FIRST_HALF)]
-    with tempfile.TemporaryFile() as output:
-        with subprocess.Popen(
-            command, cwd=ROOT, env={**os.environ, **variables}, stdout=output, stderr=output
-        ) as tests:
-            yield
-        say("--- pytest, the other tests")
-        output.seek(0)
-        sys.stdout.buffer.write(output.read())
-        sys.stdout.flush()
-    if tests.returncode:
-        failed.append("the other tests")
+def run_tests(chosen: list[str], variables: dict[str, str]) -> bool:
+    # The tests' matrices are small, and the threads of the linear algebra library would only spin.
+    environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, **variables}
+    if not chosen:
+        say("--- compiling the kernels")
+        subprocess.call([tool("python"), "-c", COMPILING], cwd=ROOT, env=environment)
+    say("--- pytest")
+    return subprocess.call([tool("pytest"), *(chosen or SIDE_BY_SIDE)], cwd=ROOT, env=environment) == 0
 
 
 def main() -> int:
-    headless, chosen = sys.platform.startswith("linux") and not os.environ.get("DISPLAY"), sys.argv[1:]
+    headless = sys.platform.startswith("linux") and not os.environ.get("DISPLAY")
     prepare("test", ("xvfb",) if headless else ())
-    failed: list[str] = []
     with ExitStack() as stack:
-        variables = stack.enter_context(virtual_display()) if headless else {}
-        if not chosen:
-            stack.enter_context(other_tests(variables, failed))
-        failed += [" ".join(check) for check in CHECKS if not passes(*check)]
-        if not passes("pytest", *(chosen or FIRST_HALF), variables=variables):
-            failed.append("pytest")
+        checks = stack.enter_context(ThreadPoolExecutor(1)).submit(run_checks)
+        passed = run_tests(sys.argv[1:], stack.enter_context(virtual_display()) if headless else {})
+    failed, said = checks.result()
+    say(said.rstrip())
+    failed += [] if passed else ["pytest"]
     if failed:
         say(f"Failed: {', '.join(failed)}")
     return 1 if failed else 0

@@ -1,5 +1,6 @@
 """Fixtures for the tests of every layer."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -10,6 +11,21 @@ pytest_plugins = ["tests.forked", "tests.surveys", "tests.tangled"]
 
 # Set before any kernel is declared, so that compiled kernels outlive the isolation below, in subprocesses too.
 os.environ.setdefault("NUMBA_CACHE_DIR", platformdirs.user_cache_dir("tlsviewer", appauthor=False))
+
+gc.set_threshold(50_000)  # With the usual 700, importing and compiling set off collections all the time.
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file's tests run in one process. So do all of the window's, which need the keyboard, and they start first."""
+
+    def group(item):
+        return "window" if item.nodeid.startswith("tests/ui/") else item.path.stem
+
+    items.sort(key=lambda item: group(item) != "window")
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(group(item)))
+    gc.freeze()  # Later collections need not go through all that has been imported.
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -6,6 +6,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import laspy
 import pytest
 
 import tlsviewer
@@ -35,6 +36,10 @@ def test_the_demo_without_a_display_prints_its_trees_and_names_its_files(command
     assert answer.status == 0 and "no display" in answer.err and "demo.tlsproj" in answer.err
     assert len(answer.out.splitlines()) == len(trees) + 1 > 20
     assert any(tree["needs_review"] == "1" for tree in trees)
+    headers = [laspy.open(path).header for path in (tmp_path / "scans").iterdir()]
+    assert len(headers) == 5
+    assert 1_200_000 < sum(header.point_count for header in headers) < 1_800_000
+    assert all(header.parse_crs().to_epsg() == 25835 and header.point_format.id == 7 for header in headers)
 
 
 def test_the_process_reports_bad_input_in_any_code_page():

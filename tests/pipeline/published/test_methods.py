@@ -94,10 +94,14 @@ def test_neither_the_workers_nor_the_tile_size_change_a_result(measured, store, 
     assert np.array(figures[0]) == pytest.approx(np.array(figures[1]), abs=1e-6)
 
 
+@pytest.fixture(scope="module")
+def bare_store(bare_plot, tmp_path_factory):
+    return import_scans(tmp_path_factory.mktemp("bare") / "points", bare_plot.scans, ReadOptions(), Progress())
+
+
 @pytest.mark.parametrize("method", PAPERS)
-def test_bare_ground_gives_no_tree_and_says_so(bare_plot, tmp_path, method):
-    store = import_scans(tmp_path / "points", bare_plot.scans, ReadOptions(), Progress())
-    inventory = run(store, Settings(method=method), tmp_path / "work", Progress(), 1)
+def test_bare_ground_gives_no_tree_and_says_so(bare_store, method):
+    inventory = run(bare_store, Settings(method=method), bare_store.folder.with_name("work"), Progress(), 1)
     assert (inventory.trees, bool(inventory.notes)) == ((), True)
 
 
@@ -186,9 +190,14 @@ def test_a_methods_columns_and_images_are_exported_and_its_trees_can_be_edited(p
         ]
 
 
+@pytest.fixture(scope="module")
+def real_store(real_data, tmp_path_factory):
+    scan = real_data / "plots" / "tls_pine_plantation.laz"
+    return import_scans(tmp_path_factory.mktemp("real") / "points", [scan], ReadOptions(), Progress())
+
+
 @pytest.mark.parametrize("method", PAPERS)
-def test_each_method_runs_on_a_real_plot(real_data, tmp_path, method):
-    store = import_scans(tmp_path / "p", [real_data / "plots" / "tls_pine_plantation.laz"], ReadOptions(), Progress())
-    inventory = run(store, Settings(method=method), tmp_path / "work", Progress(), 1)
+def test_each_method_runs_on_a_real_plot(real_store, method):
+    inventory = run(real_store, Settings(method=method), real_store.folder.with_name("work"), Progress(), 1)
     assert 0.14 < np.nanmedian([tree.dbh for tree in inventory.trees]) < 0.26
     assert not [note for note in inventory.notes if "could not be traced" in note]

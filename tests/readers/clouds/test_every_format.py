@@ -70,17 +70,17 @@ def mutated(whole, rng):
     return bytes(data)
 
 
-def with_sound_checksums(data):
+def with_sound_checksums(files, size):
     """Or no change to an E57 file would get past its first check."""
     from tlsviewer.readers.clouds.e57_storage import _CRC_TABLES as tables
 
-    pages = np.frombuffer(data, "<u4", len(data) // 1024 * 256).reshape(-1, 256).copy()
+    pages = np.frombuffer(b"".join(data[:size].ljust(size, b"\0") for data in files), "<u4").reshape(-1, 256).copy()
     crc = np.full(len(pages), 0xFFFFFFFF, np.uint32)
     for words in pages.T[:-1]:
         crc ^= words
         crc = tables[3, crc & 255] ^ tables[2, crc >> 8 & 255] ^ tables[1, crc >> 16 & 255] ^ tables[0, crc >> 24]
     pages[:, -1] = (~crc).byteswap()
-    return pages.tobytes()
+    return [file.tobytes() for file in pages.reshape(len(files), -1)]
 
 
 @pytest.mark.filterwarnings("error")
@@ -88,12 +88,13 @@ def test_a_mutated_file_gives_points_or_the_one_error(write_format):
     path = write_format()
     whole, rng, refused = path.read_bytes(), np.random.default_rng(2), 0
     describe(path)
+    files = [mutated(whole, rng) for _ in range(MUTATIONS)]
+    if path.suffix == ".e57":
+        files = with_sound_checksums(files, len(whole))
     tracemalloc.start()
     try:
-        for _ in range(MUTATIONS):
-            data = mutated(whole, rng)
-            if path.suffix == ".e57":
-                data = with_sound_checksums(data[: len(whole)].ljust(len(whole), b"\0"))
+        for data in files:
+            path.unlink()  # Some file systems flush a file that is written over.
             path.write_bytes(data)
             try:
                 assert all(np.isfinite(chunk.xyz).all() for chunk in open_cloud(path).chunks())
