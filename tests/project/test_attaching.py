@@ -30,7 +30,7 @@ def test_the_database_alone_gives_the_same_tables(project, exported, tmp_path, n
     with Project.open(alone(project.path, tmp_path / "mailed", name)) as mailed:
         assert mailed.store is None and mailed.scans == project.scans and not mailed.is_stale
         assert exported(mailed) == exported(project)
-        assert len(tlsviewer.write(mailed, tmp_path / "more", "html,gpkg,dxf,ply")) == 4
+        assert len(tlsviewer.write(mailed, tmp_path / "more", "html,gpkg,dxf,ply")) == 5
         for needs_points in (lambda: tlsviewer.write(mailed, tmp_path, "laz"), lambda: mailed.refit_slice(1, 1.3)):
             with pytest.raises(InputError, match="attach the scans again|it is a copy"):
                 needs_points()

@@ -39,7 +39,7 @@ def test_the_chosen_formats_trees_and_units_are_written_and_remembered(analyst, 
     start(analyst, dialog)
 
     assert not is_open(analyst)
-    assert f"Wrote 8 files to {out}" in analyst.notices
+    assert f"Wrote 9 files to {out}" in analyst.notices
     assert sorted(path.name for path in (out / "tree_clouds").iterdir()) == ["tree_0002.laz", "tree_0005.laz"]
     with (out / "trees.csv").open(encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file, delimiter=";"))
