@@ -33,7 +33,7 @@ PATCH = 24.0  # m
 BLOCK, BLOCK_BUFFER = 120.0, 24.0  # m. To bound the memory, a wider site is shared out in blocks, each with a buffer.
 STEM_REACH = 15.0  # m about a tile, within which stems are offered to a method's own segmentation
 _FILTER_BUFFER = 1.0  # m, for the noise filters of those segmentations
-_TREES_PER_TASK = 30
+_TREES_PER_TASK, _WANTED_TASKS = (3, 30), 16  # least and most; on a small plot few trees a task keep every core busy
 
 Tiles = list[tuple[str, Box]]
 # Runs a task on named items under a stage's title, and gives the files of the results.
@@ -170,13 +170,14 @@ def _packed(box: Box, xyz: np.ndarray, labels: np.ndarray) -> Arrays:
 
 def measure_crowns(each: Each, labelled: Labelled) -> list[Crown]:
     held = [load(file, "trees")["trees"] for file in labelled.files]
+    size = int(np.clip(len(labelled.stems) // _WANTED_TASKS, *_TREES_PER_TASK))
 
     def batch(first: int) -> tuple[dict[int, Stem], list[Path]]:
-        stems = dict(enumerate(labelled.stems[first : first + _TREES_PER_TASK], first + 1))
+        stems = dict(enumerate(labelled.stems[first : first + size], first + 1))
         holds_any = (((trees > first) & (trees <= first + len(stems))).any() for trees in held)
         return stems, list(compress(labelled.files, holds_any))
 
-    items = [(f"crowns {n}", partial(batch, n)) for n in range(0, len(labelled.stems), _TREES_PER_TASK)]
+    items = [(f"crowns {n}", partial(batch, n)) for n in range(0, len(labelled.stems), size)]
     crowns = [
         crown for file in each("Measuring crowns", _crowns_of, items) for crown in unpack_crowns(load(file)).values()
     ]
