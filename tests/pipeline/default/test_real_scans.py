@@ -1,5 +1,6 @@
 """Public scans. The stem counts are model-labelled from slice images, so a stem or two either way is allowed."""
 
+import laspy
 import numpy as np
 import pytest
 
@@ -59,3 +60,9 @@ def test_single_trees_and_sections(measure, real_data, name, is_doubted):
 def test_two_fused_stems_are_both_found_and_doubted(measure, real_data):
     trees = measure([real_data / "trees" / "slice_complex.las"]).trees
     assert [tree.needs_review for tree in trees] == [True, True]
+
+
+def test_small_crowns_about_a_gap_make_no_thick_stem(measure, real_data):
+    xyz = laspy.read(real_data / "plots" / "mobile_broadleaf.laz").xyz
+    trees = measure([np.random.default_rng(2).permutation(xyz - np.floor(xyz.min(axis=0)))]).trees
+    assert len(trees) > 25 and np.nanmax([tree.dbh for tree in trees]) < 0.7

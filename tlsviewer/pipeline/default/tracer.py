@@ -55,6 +55,7 @@ _COLUMN_STEP, _COLUMN_SHARE, _COLUMN_FILL = (
     0.4,
 )  # unless three such steps, this wide, are this full of points
 _BELOW_CEILING = 0.6  # m: in a cloud that is cut off, it is enough to come this near the cut
+_LEAFY, _CLOSED = 0.05, 0.6  # m of residual, and part of the rim. Chosen on real scans, whose roughest bark has 0.04.
 
 # Finding a stem near a place.
 _POSITION_REACH = 0.6  # m from a candidate without a radius to the bark
@@ -107,7 +108,8 @@ def trace(site: Site, candidate: Row) -> Stem | None:
     found = (follow_any if is_clear else follow)(site, start_of(candidate))
     if found.length > _WORTH_RECONSIDERING:
         found = continued(site, reconsidered(site, found))
-    return stem_along(site, found) if _is_a_tree(site, found) else None
+    stem = stem_along(site, found) if _is_a_tree(site, found) else None
+    return None if stem is None or _is_foliage(stem.slices) else stem
 
 
 def lone_section(site: Site, stems: list[Stem]) -> list[Stem]:
@@ -160,6 +162,12 @@ def _is_a_tree(site: Site, found: Track) -> bool:
     if found.length < needed / site.settings.detection.sensitivity or not thick_enough:
         return False
     return bool(tall_enough or (highest > rules.breast_height - _ABOVE_BREAST and _goes_on(site, nodes)))
+
+
+def _is_foliage(slices: np.ndarray) -> bool:
+    """Small crowns about a gap make a wide, ragged arc. A buttress is as ragged, but closed, and smooth higher up."""
+    rings = slices[slices["status"] == Status.ACCEPTED]
+    return bool(len(rings) and np.quantile(rings["residual"], 0.25) > _LEAFY and np.median(rim_share(rings)) < _CLOSED)
 
 
 def _goes_on(site: Site, nodes: np.ndarray) -> bool:
