@@ -53,9 +53,17 @@ def fit_circles(cloud: TreeCloud, places: np.ndarray, directions: np.ndarray, gr
 
     `directions` (n, 3) are unit vectors along the limb, and `greatest` (n,) the radii that are looked for.
     """
-    circles = np.zeros(len(places), CIRCLE)
-    circles["centre"], circles["radius"], circles["width"] = places, np.nan, np.nan
-    _fit_each(cloud, cross_axes(directions), greatest, circles)
+    size, axes, reach = len(places), cross_axes(directions), 2 * greatest + _OFF_THE_BARK
+    uvw, counts, halves = np.empty((size, _MOST_POINTS, 3)), np.empty(size, np.int64), np.empty(size)
+    _gather(cloud, places, axes, reach, np.empty(4096, np.int64), np.empty((8192, 3)), uvw, counts, halves)
+    counts[counts < _LEAST_POINTS] = 0
+    circles, spreads, fits = np.zeros(size, CIRCLE), np.empty(size), np.zeros((size, _UNKNOWNS))
+    _spread(uvw, counts, spreads)
+    _likeliest(uvw, counts, greatest, fits)
+    _refine(uvw, counts, fits, np.empty((_UNKNOWNS, _UNKNOWNS)), np.empty(_UNKNOWNS), np.empty(_UNKNOWNS), circles)
+    circles["centre"] = places + fits[:, :1] * axes[:, 0] + fits[:, 1:2] * axes[:, 1]
+    circles["radius"] = np.where((fits[:, 2] > 0) & (fits[:, 2] <= greatest), fits[:, 2], np.nan)
+    circles["half_length"], circles["width"] = halves, _WIDTH_PER_SPREAD * spreads
     return circles
 
 
@@ -92,116 +100,113 @@ def borne_out(circles: np.ndarray, step: float) -> np.ndarray:
 
 
 @kernel
-def _fit_each(cloud: TreeCloud, axes: np.ndarray, greatest: np.ndarray, circles: np.ndarray) -> None:
-    voxels, near, uvw = np.empty(4096, np.int64), np.empty((8192, 3)), np.empty((_MOST_POINTS, 3))
-    for n in range(len(circles)):
-        centre, reach, count = circles[n]["centre"], 2 * greatest[n] + _OFF_THE_BARK, 0
+def _gather(
+    cloud: TreeCloud, places: np.ndarray, axes: np.ndarray, reach: np.ndarray, voxels: np.ndarray, near: np.ndarray,
+    uvw: np.ndarray, counts: np.ndarray, half_lengths: np.ndarray,
+) -> None:  # fmt: skip
+    """Fill in each slice's points along its `axes`, their count, and its half length. The two before are for work."""
+    for n in range(len(places)):
+        x, y, z, count = places[n, 0], places[n, 1], places[n, 2], 0
         for half in _HALF_LENGTHS:
-            count = 0
-            for k in range(voxels_about(cloud.columns, centre[0], centre[1], centre[2], np.hypot(reach, half), voxels)):
+            count, half_lengths[n] = 0, half
+            for k in range(voxels_about(cloud.columns, x, y, z, np.sqrt(reach[n] ** 2 + half**2), voxels)):
                 for row in range(cloud.first[voxels[k]], cloud.first[voxels[k] + 1]):
-                    dx, dy = cloud.points[row, 0] - centre[0], cloud.points[row, 1] - centre[1]
-                    dz = cloud.points[row, 2] - centre[2]
+                    dx, dy, dz = cloud.points[row, 0] - x, cloud.points[row, 1] - y, cloud.points[row, 2] - z
                     for d in range(3):
                         near[count, d] = dx * axes[n, d, 0] + dy * axes[n, d, 1] + dz * axes[n, d, 2]
-                    is_near = abs(near[count, 2]) < half and near[count, 0] ** 2 + near[count, 1] ** 2 < reach**2
+                    is_near = abs(near[count, 2]) < half and near[count, 0] ** 2 + near[count, 1] ** 2 < reach[n] ** 2
                     count += is_near and count < len(near) - 1
             if count >= _ENOUGH_POINTS:
                 break
-        used = min(count, _MOST_POINTS)
-        for k in range(used):
+        counts[n] = min(count, _MOST_POINTS)
+        for k in range(counts[n]):
             for d in range(3):
-                uvw[k, d] = near[k * count // used, d]
-        if used >= _LEAST_POINTS:
-            circles[n]["half_length"], circles[n]["width"] = half, _WIDTH_PER_SPREAD * _spread(uvw[:used])
-            u, v, radius = _likeliest(uvw[:used], greatest[n])
-            if radius > 0:
-                u, v = _refine(uvw[:used], u, v, radius, circles[n])
-                for d in range(3):
-                    centre[d] += u * axes[n, 0, d] + v * axes[n, 1, d]
-                if not circles[n]["radius"] <= greatest[n]:
-                    circles[n]["radius"] = np.nan
+                uvw[n, k, d] = near[k * count // counts[n], d]
 
 
 @kernel
-def _spread(uvw: np.ndarray) -> float:
+def _spread(uvw: np.ndarray, counts: np.ndarray, spreads: np.ndarray) -> None:
     """The points' root mean square distance from their middle. With Cauchy's weights, strays count little."""
-    u, v, variance = 0.0, 0.0, 1.0
-    for _ in range(12):
-        total = sum_u = sum_v = squares = 0.0
-        for k in range(len(uvw)):
-            squared = (uvw[k, 0] - u) ** 2 + (uvw[k, 1] - v) ** 2
-            weight = 1 / (variance + squared)
-            total, squares = total + weight, squares + weight * squared
-            sum_u, sum_v = sum_u + weight * uvw[k, 0], sum_v + weight * uvw[k, 1]
-        u, v, variance = sum_u / total, sum_v / total, squares / total + 1e-6
-    return np.sqrt(variance)
+    for n in range(len(counts)):
+        u, v, variance = 0.0, 0.0, 1.0
+        for _ in range(12):
+            total = sum_u = sum_v = squares = 0.0
+            for k in range(counts[n]):
+                squared = (uvw[n, k, 0] - u) ** 2 + (uvw[n, k, 1] - v) ** 2
+                weight = 1 / (variance + squared)
+                total, squares = total + weight, squares + weight * squared
+                sum_u, sum_v = sum_u + weight * uvw[n, k, 0], sum_v + weight * uvw[n, k, 1]
+            u, v, variance = sum_u / total, sum_v / total, squares / total + 1e-6
+        spreads[n] = np.sqrt(variance)
 
 
 @kernel
-def _likeliest(uvw: np.ndarray, greatest: float) -> tuple[float, float, float]:
-    """The best circle through three of the points: many lie on its rim, and few in or about it. Its radius may be 0."""
-    best, most, count = (0.0, 0.0, 0.0), -np.inf, len(uvw)
-    for draw in range(_DRAWS):
-        lot = scramble(draw + 1)
-        u, v, radius = circle_through(uvw, (lot >> 24) % count, (lot >> 12 & 4095) % count, (lot & 4095) % count)
-        if not (radius <= greatest and u * u + v * v <= (radius + _OFF_THE_BARK) ** 2):
+def _likeliest(uvw: np.ndarray, counts: np.ndarray, greatest: np.ndarray, best: np.ndarray) -> None:
+    """The u, v and radius of the best circle through three points: many lie on its rim, and few in or about it."""
+    for n in range(len(counts)):
+        most, count = -np.inf, counts[n]
+        for draw in range(_DRAWS * (count > 0)):
+            lot = scramble(draw + 1)
+            u, v, radius = circle_through(uvw[n], (lot >> 24) % count, (lot >> 12 & 4095) % count, (lot & 4095) % count)
+            if not (radius <= greatest[n] and u * u + v * v <= (radius + _OFF_THE_BARK) ** 2):
+                continue
+            score, band = 0.0, min(_BAND * radius, _WIDEST_BAND)
+            for k in range(count):
+                apart = np.sqrt((uvw[n, k, 0] - u) ** 2 + (uvw[n, k, 1] - v) ** 2)
+                if apart < _SURROUNDINGS * radius:
+                    score += max(1 - ((apart - radius) / band) ** 2, -0.5)
+            if score > most:
+                best[n, 0], best[n, 1], best[n, 2], most = u, v, radius, score
+
+
+@kernel
+def _refine(
+    uvw: np.ndarray, counts: np.ndarray, fits: np.ndarray, normal: np.ndarray, step: np.ndarray, slope: np.ndarray,
+    circles: np.ndarray,
+) -> None:  # fmt: skip
+    """Better the `fits` by Gauss and Newton's steps with Tukey's weights, and fill in how well they hold the points.
+
+    A fit is a cylinder's u, v and radius, and its tilts along u and v. The three arrays after them are for work.
+    """
+    for n in range(len(counts)):
+        if not fits[n, 2] > 0:
             continue
-        score, band = 0.0, min(_BAND * radius, _WIDEST_BAND)
-        for k in range(count):
-            apart = np.sqrt((uvw[k, 0] - u) ** 2 + (uvw[k, 1] - v) ** 2)
-            if apart < _SURROUNDINGS * radius:
-                score += max(1 - ((apart - radius) / band) ** 2, -0.5)
-        if score > most:
-            best, most = (u, v, radius), score
-    return best
-
-
-@kernel
-def _refine(uvw: np.ndarray, u: float, v: float, radius: float, circle: np.ndarray) -> tuple[float, float]:
-    """Fit a cylinder by Gauss and Newton's steps with Tukey's weights. Fills in `circle`, and returns the centre."""
-    normal, step, slope, tilt_u, tilt_v = np.empty((5, 5)), np.empty(5), np.empty(5), 0.0, 0.0
-    for attempt in range(_ROUNDS + 1):
-        band, on_rim, about, seen, squares = min(_BAND * radius, _WIDEST_BAND), 0, 0, 0, 0.0
-        sum_u = sum_v = 0.0
-        for i in range(5 * (attempt < _ROUNDS)):
-            step[i] = 0
-            for j in range(5):
-                normal[i, j] = (i == j) * (1e-3 if i < 3 else (band / 2 / _TILT_SD) ** 2)
-        step[3], step[4] = -normal[3, 3] * tilt_u, -normal[4, 4] * tilt_v
-        for k in range(len(uvw)):
-            du, dv = uvw[k, 0] - u - tilt_u * uvw[k, 2], uvw[k, 1] - v - tilt_v * uvw[k, 2]
-            apart = np.sqrt(du * du + dv * dv) + 1e-9
-            miss = apart - radius
-            if attempt == _ROUNDS:
-                about += apart < _SURROUNDINGS * radius
-                if abs(miss) < band:
-                    on_rim, squares = on_rim + 1, squares + miss * miss
-                    sum_u, sum_v = sum_u + du / apart, sum_v + dv / apart
-                    seen |= 1 << int((np.arctan2(dv, du) / (2 * np.pi) + 1) * _SECTORS) % _SECTORS
-            elif abs(miss) < 2 * band:
-                weight = (1 - (miss / (2 * band)) ** 2) ** 2
-                slope[0], slope[1], slope[2] = du / apart, dv / apart, 1.0
-                slope[3], slope[4] = slope[0] * uvw[k, 2], slope[1] * uvw[k, 2]
-                for i in range(5):
-                    step[i] += weight * slope[i] * miss
-                    for j in range(i + 1):
-                        normal[i, j] += weight * slope[i] * slope[j]
-        if attempt < _ROUNDS:
-            solve_in_place(normal, step, len(step))
-            u, v, radius, tilt_u, tilt_v = (
-                u + step[0],
-                v + step[1],
-                radius + step[2],
-                tilt_u + step[3],
-                tilt_v + step[4],
-            )
-    for i in range(5):
-        step[i] = i == 2
-    substitute(normal, step, len(step))
-    circle["radius"], circle["points"], circle["others"] = radius, on_rim, about - on_rim
-    circle["residual"] = np.sqrt(squares / max(on_rim - _UNKNOWNS, 1))
-    circle["sd"], circle["lopsided"] = np.sqrt(step[2]) * circle["residual"], np.sqrt(sum_u**2 + sum_v**2) / on_rim
-    for sector in range(_SECTORS):
-        circle["sectors"] += seen >> sector & 1
-    return u, v
+        on_rim = about = seen = 0
+        squares = sum_u = sum_v = 0.0
+        for attempt in range(_ROUNDS + 1):
+            radius = fits[n, 2]
+            band = min(_BAND * radius, _WIDEST_BAND)
+            for i in range(_UNKNOWNS * (attempt < _ROUNDS)):
+                step[i] = 0
+                for j in range(_UNKNOWNS):
+                    normal[i, j] = (i == j) * (1e-3 if i < 3 else (band / 2 / _TILT_SD) ** 2)
+                step[i] -= (i >= 3) * fits[n, i] * normal[i, i]
+            for k in range(counts[n]):
+                w = uvw[n, k, 2]
+                du, dv = uvw[n, k, 0] - fits[n, 0] - fits[n, 3] * w, uvw[n, k, 1] - fits[n, 1] - fits[n, 4] * w
+                apart = np.sqrt(du * du + dv * dv) + 1e-9
+                miss, du, dv = apart - radius, du / apart, dv / apart
+                if attempt == _ROUNDS:
+                    about += apart < _SURROUNDINGS * radius
+                    if abs(miss) < band:
+                        on_rim, squares, sum_u, sum_v = on_rim + 1, squares + miss * miss, sum_u + du, sum_v + dv
+                        seen |= 1 << int((np.arctan2(dv, du) / (2 * np.pi) + 1) * _SECTORS) % _SECTORS
+                elif abs(miss) < 2 * band:
+                    weight = (1 - (miss / (2 * band)) ** 2) ** 2
+                    slope[0], slope[1], slope[2], slope[3], slope[4] = du, dv, 1.0, du * w, dv * w
+                    for i in range(len(step)):
+                        step[i] += weight * slope[i] * miss
+                        for j in range(i + 1):
+                            normal[i, j] += weight * slope[i] * slope[j]
+            if attempt < _ROUNDS:
+                solve_in_place(normal, step, len(step))
+                for i in range(len(step)):
+                    fits[n, i] += step[i]
+        for i in range(len(step)):
+            step[i] = i == 2
+        substitute(normal, step, len(step))
+        circle, residual = circles[n], np.sqrt(squares / max(on_rim - _UNKNOWNS, 1))
+        circle["points"], circle["others"], circle["residual"] = on_rim, about - on_rim, residual
+        circle["sd"], circle["lopsided"] = np.sqrt(step[2]) * residual, np.sqrt(sum_u**2 + sum_v**2) / on_rim
+        for sector in range(_SECTORS):
+            circle["sectors"] += seen >> sector & 1

@@ -54,7 +54,8 @@ def find_routes(centres: np.ndarray, counts: np.ndarray, on_stem: np.ndarray, of
     for size in _CUBES:
         keys, first = np.unique(cube_keys(centres[rows], size), return_index=True)
         rows = rows[first]
-        links.append(rows[_next_cubes(keys)])
+        pairs = np.empty((13 * len(keys), 2), np.int32)
+        links.append(rows.take(pairs[: _next_cubes(keys, pairs)]))
         if size == _SPACE:
             cube = np.searchsorted(keys, cube_keys(centres, size)).clip(max=len(keys) - 1)
             space = np.where(on_stem, 0, size**3 / np.bincount(cube)[cube])
@@ -65,8 +66,10 @@ def find_routes(centres: np.ndarray, counts: np.ndarray, on_stem: np.ndarray, of
     grain = grain_of(centres, starts, neighbours, gaps, np.zeros(len(centres), np.float32))
     rates = counts**-COSTS.fullness * np.minimum(COSTS.on_axis + (off_axis / COSTS.axis_width) ** 2, 1)
     height = centres[:, 2] - centres[on_stem, 2].min()
-    cost = np.where(on_stem, COSTS.climb * np.quantile(rates[on_stem], 0.5) * height, np.inf).astype(np.float32)
-    parent, order = _search(centres, starts, neighbours, grain, rates, cost, on_stem, COSTS)
+    cost = np.where(on_stem, COSTS.climb * np.median(rates[on_stem]) * height, np.inf).astype(np.float32)
+    parent, order, heap, slot = np.full((4, len(centres)), -1, np.int32)
+    queue = np.empty_like(cost), heap, slot
+    order = order[: _search(centres, starts, neighbours, grain, rates, cost, on_stem, COSTS, parent, order, *queue)]
     touching = np.diff(np.append(0, np.cumsum(gaps < _NO_GAP, dtype=np.int32))[starts])
     return Routes(parent, order, space, carried(order, parent, space), lineness_of(grain), touching)
 
@@ -84,9 +87,9 @@ def busiest_children(order: np.ndarray, parent: np.ndarray, load: np.ndarray) ->
 
 
 @kernel
-def _next_cubes(keys: np.ndarray) -> np.ndarray:
-    """(m, 2): each pair of the sorted cubes that touch, once."""
-    pairs, count = np.empty((13 * len(keys), 2), np.int32), 0
+def _next_cubes(keys: np.ndarray, pairs: np.ndarray) -> int:
+    """Put into `pairs` (m, 2) each pair of the sorted cubes that touch, once. Returns how many there are."""
+    count = 0
     for column in range(4, 9):  # of the nine about a cube: its own, and those with greater keys
         shift, b = ((column // 3 - 1) << 2 * AXIS_BITS) + ((column % 3 - 1) << AXIS_BITS), 0
         for a in range(len(keys)):
@@ -96,20 +99,18 @@ def _next_cubes(keys: np.ndarray) -> np.ndarray:
                 if keys[other] <= keys[a] + shift + 1:
                     pairs[count, 0], pairs[count, 1] = a, other
                     count += 1
-    return pairs[:count]
+    return count
 
 
 @kernel
 def _search(
     centres: np.ndarray, starts: np.ndarray, neighbours: np.ndarray, grain: np.ndarray, rates: np.ndarray,
-    cost: np.ndarray, on_stem: np.ndarray, costs: Costs,
-) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
-    count, reached, size = len(centres), 0, np.int64(0)
-    keys = np.empty(count, np.float32)
-    parent, order = np.empty(count, np.int32), np.empty(count, np.int32)
-    heap, slot = np.empty(count, np.int32), np.empty(count, np.int32)
-    for a in range(count):
-        parent[a] = slot[a] = -1
+    cost: np.ndarray, on_stem: np.ndarray, costs: Costs, parent: np.ndarray, order: np.ndarray,
+    keys: np.ndarray, heap: np.ndarray, slot: np.ndarray,
+) -> int:  # fmt: skip
+    """Fills in `parent` and `order`, and returns how many voxels have a way. The last three arrays are the heap's."""
+    reached, size = 0, np.int64(0)
+    for a in range(len(centres)):
         if on_stem[a]:
             size = offer(keys, heap, slot, size, a, cost[a])
     while size:
@@ -123,9 +124,10 @@ def _search(
                 continue
             dx, dy, dz = centres[b, 0] - centres[a, 0], centres[b, 1] - centres[a, 1], centres[b, 2] - centres[a, 2]
             length = np.sqrt(dx * dx + dy * dy + dz * dz) + 1e-6
-            effort = rates[b] * np.exp(-costs.grain * along(grain, b, dx / length, dy / length, dz / length))
+            fall = 1 - costs.grain / 32 * along(grain, b, dx, dy, dz) / (length * length)
+            effort = rates[b] * fall**32  # as good as the exponential, and quicker
             price = cost[a] + effort * (length + costs.down * max(-dz, 0.0)) * (1 + (length / costs.gap) ** 2)
             if price < cost[b]:
                 cost[b], parent[b] = price, a
                 size = offer(keys, heap, slot, size, np.int64(b), cost[b])
-    return parent, order[:reached]
+    return reached

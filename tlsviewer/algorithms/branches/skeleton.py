@@ -50,10 +50,12 @@ def grow_skeleton(cloud: TreeCloud, routes: Routes, on_stem: np.ndarray, stem_di
     xyz, parent, voxel = np.empty((room, 3)), np.empty(room, np.int32), np.empty(room, np.int32)
     radius, diameter, width = np.empty(room), np.full(room, np.nan), np.full(room, np.nan)
     claimant, count = np.where(on_stem, ON_STEM, _FREE).astype(np.int32), 0
+    chains = cloud.centres, routes.parent, onward, claimant
+    way, along, found = np.empty(2000, np.int32), np.empty(2000), np.empty(4096, np.int64)  # the kernels' work arrays
     for head in heads[np.argsort(-load[heads], kind="stable")].tolist():
         while head >= 0:
             first = count
-            head, count = _lay_limb(cloud.centres, routes.parent, onward, claimant, head, xyz, parent, voxel, count)
+            head, count = _lay_limb(*chains, head, xyz, parent, voxel, count, way, along)
             if count == first:
                 continue
             limb = slice(first + (parent[first] == ON_STEM), count)
@@ -61,7 +63,7 @@ def grow_skeleton(cloud: TreeCloud, routes: Routes, on_stem: np.ndarray, stem_di
             if _THICKER * radius[limb.start] > 2 * LEAST_RADIUS and count - limb.start >= 3:
                 greatest = np.minimum(_THICKER * radius[limb], _THICKER_THAN_STEM * stem_diameter / 2)
                 diameter[limb], width[limb] = _centre_on_circles(cloud, xyz[limb], radius[limb], greatest)
-            _claim(cloud.columns, cloud.centres, claimant, xyz, radius, limb.start, count)
+            _claim(cloud.columns, cloud.centres, claimant, xyz, radius, limb.start, count, found)
     node = _nearest_claim(routes.order, routes.parent, claimant)
     hangs = np.flatnonzero(node >= 0)
     space = np.bincount(node[hangs], routes.space[hangs], count)
@@ -97,14 +99,14 @@ def _centre_on_circles(
 @kernel
 def _lay_limb(
     centres: np.ndarray, before: np.ndarray, onward: np.ndarray, claimant: np.ndarray, head: int,
-    xyz: np.ndarray, parent: np.ndarray, voxel: np.ndarray, count: int,
+    xyz: np.ndarray, parent: np.ndarray, voxel: np.ndarray, count: int, way: np.ndarray, along: np.ndarray,
 ) -> tuple[int, int]:  # fmt: skip
     """Add nodes along the next free stretch of a chain. Returns where the chain goes on, or -1, and their count."""
     while head >= 0 and claimant[head] != _FREE:
         head = onward[head]
     if head < 0:
         return -1, count
-    way, along, size, free = np.empty(2000, np.int32), np.empty(2000), 1, 0
+    size, free = 1, 0
     way[0], along[0] = before[head], 0.0
     while head >= 0 and size < len(way):
         squared = 0.0
@@ -156,10 +158,9 @@ def _lay_limb(
 @kernel
 def _claim(
     columns: Columns, centres: np.ndarray, claimant: np.ndarray, xyz: np.ndarray, radius: np.ndarray,
-    first: int, end: int,
+    first: int, end: int, found: np.ndarray,
 ) -> None:  # fmt: skip
     """Give the free voxels about a limb to its nodes. Each node has the stretch halfway to the next ones."""
-    found = np.empty(4096, np.int64)
     for n in range(first, end):
         ahead, behind, reach = min(n + 1, end - 1), max(n - 1, first), 1.2 * radius[n] + _CLAIM
         ax, ay, az = xyz[ahead, 0] - xyz[behind, 0], xyz[ahead, 1] - xyz[behind, 1], xyz[ahead, 2] - xyz[behind, 2]

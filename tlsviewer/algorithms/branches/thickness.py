@@ -37,20 +37,20 @@ def limb_diameters(
     fall = np.abs(np.log(usual[parent] / usual))
     kept = np.where(parent < 0, 0.0, np.exp(-fall / _FADING - length / _FADING_LENGTH - 1e-3))
     weight = np.where(np.isnan(circles), 0.0, np.where(is_set, _SET_SD, _CIRCLE_SD) ** -2.0)
-    return _smoothed(parent, kept, usual, np.nan_to_num(np.log(circles / usual)) * weight, weight, greatest)
+    pull, (ratio, diameter) = np.nan_to_num(np.log(circles / usual)) * weight, np.empty((2, len(parent)))
+    _smooth(parent, kept, usual, pull, weight.copy(), weight == 0, greatest, ratio, diameter)
+    return diameter
 
 
 @kernel
-def _smoothed(
-    parent: np.ndarray, kept: np.ndarray, usual: np.ndarray, pull: np.ndarray, weight: np.ndarray, greatest: np.ndarray
-) -> np.ndarray:
-    """A Kalman smoother on a tree, of the log ratio to `usual`. A node keeps the share `kept` of its parent's.
+def _smooth(
+    parent: np.ndarray, kept: np.ndarray, usual: np.ndarray, pull: np.ndarray, firmness: np.ndarray,
+    is_inferred: np.ndarray, greatest: np.ndarray, ratio: np.ndarray, diameter: np.ndarray,
+) -> None:  # fmt: skip
+    """A Kalman smoother on a tree, of the log `ratio` to `usual`. A node keeps the share `kept` of its parent's.
 
-    `weight` is the precision of each node's circle, and `pull` that times its log ratio.
+    `firmness` starts as the precision of each node's circle, and `pull` as that times its log ratio.
     """
-    firmness, ratio, diameter = np.empty(len(parent)), np.empty(len(parent)), np.empty(len(parent))
-    for n in range(len(parent)):
-        firmness[n] = weight[n]
     for n in range(len(parent) - 1, -1, -1):
         if parent[n] >= 0:
             passed = kept[n] / (1 + firmness[n] * _LIMB_SD**2 * (1 - kept[n] ** 2))
@@ -61,9 +61,8 @@ def _smoothed(
         expected = kept[n] * ratio[parent[n]] if parent[n] >= 0 else 0.0
         ratio[n] = (expected + variance * pull[n]) / (1 + variance * firmness[n])
         diameter[n] = usual[n] * np.exp(ratio[n])
-        if weight[n] == 0:
+        if is_inferred[n]:
             diameter[n] = min(diameter[n], greatest[n], diameter[parent[n]] if parent[n] >= 0 else np.inf)
-    return diameter
 
 
 @kernel

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tlsviewer.algorithms.cells import VOXEL, first_at_least, scramble
+from tlsviewer.algorithms.cells import VOXEL, counting_sort, scramble
 from tlsviewer.algorithms.crowns.voxel_labels import voxel_keys
 from tlsviewer.algorithms.cubes import as_cloud
 from tlsviewer.algorithms.kernel import kernel
@@ -39,9 +39,12 @@ def tree_cloud(voxel_points: np.ndarray, points: np.ndarray) -> TreeCloud:
     i0, j0, length, width = int(i[0]), int(j.min()), int(i[-1] - i[0] + 1), int(np.ptp(j) + 1)
     starts = np.cumsum(np.bincount((i - i0) * width + j - j0 + 1, minlength=length * width + 1))
     columns = Columns(i0, j0, length, width, starts, level)
-    sums, counts, first, kept = _sorted_points(columns, as_cloud(points))
+    points, sums, counts = as_cloud(points), np.zeros((len(keys), 3)), np.zeros(len(keys), np.int64)
+    voxel, kept = np.empty((2, len(points)), np.int64)
+    _sum_by_voxel(columns, points, voxel, sums, counts)
+    kept, first = counting_sort(voxel, kept[: _sample(points, voxel, counts, kept)], len(keys))
     centres = np.where(counts[:, None] > 0, sums / np.maximum(counts, 1)[:, None], voxel_points[rows])
-    return TreeCloud(columns, as_cloud(centres), np.maximum(counts, 1), first, kept)
+    return TreeCloud(columns, as_cloud(centres), np.maximum(counts, 1), first, points.take(kept, axis=0))
 
 
 @kernel
@@ -51,39 +54,35 @@ def _step(coordinate: float) -> int:
 
 
 @kernel
-def _sorted_points(columns: Columns, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """For each voxel, the sum and the count of its points; and a sample of them that their order does not change."""
+def _sum_by_voxel(
+    columns: Columns, points: np.ndarray, voxel: np.ndarray, sums: np.ndarray, counts: np.ndarray
+) -> None:
+    """Fill in each point's `voxel`, or -1, and add the point to that voxel's sum and count."""
     i0, j0, length, width, starts, levels = columns
-    sums, counts = np.zeros((len(levels), 3)), np.zeros(len(levels), np.int64)
-    voxel = np.empty(len(points), np.int32)
     for n in range(len(points)):
-        i, j, voxel[n] = _step(points[n, 0]) - i0, _step(points[n, 1]) - j0, -1
+        i, j, level, voxel[n] = _step(points[n, 0]) - i0, _step(points[n, 1]) - j0, _step(points[n, 2]), -1
         if 0 <= i < length and 0 <= j < width:
-            row, end, level = starts[i * width + j], starts[i * width + j + 1], _step(points[n, 2])
+            row, end = starts[i * width + j], starts[i * width + j + 1]
             if row < end and levels[row] <= level <= levels[end - 1]:
-                row += first_at_least(levels[row:end], level)
+                while levels[row] < level:
+                    row += 8 if row + 8 < end and levels[row + 8] <= level else 1
                 if levels[row] == level:
                     voxel[n] = row
                     counts[row] += 1
                     for d in range(3):
                         sums[row, d] += points[n, d]
-    ends = np.zeros(len(levels) + 2, np.int64)
+
+
+@kernel
+def _sample(points: np.ndarray, voxel: np.ndarray, counts: np.ndarray, rows: np.ndarray) -> int:
+    """Put into `rows` the points that are kept, whatever their order. Returns how many."""
+    size = 0
     for n in range(len(points)):
         if voxel[n] >= 0:
             lot = scramble(int(1e4 * (points[n, 0] + 37.0 * points[n, 1] + 1009.0 * points[n, 2]))) >> 20
-            if lot * counts[voxel[n]] < _POINTS_PER_VOXEL << 16:
-                ends[voxel[n] + 2] += 1
-            else:
-                voxel[n] = -1
-    for row in range(len(levels)):
-        ends[row + 2] += ends[row + 1]
-    kept = np.empty((ends[-1], 3), np.float32)
-    for n in range(len(points)):
-        if voxel[n] >= 0:
-            for d in range(3):
-                kept[ends[voxel[n] + 1], d] = points[n, d]
-            ends[voxel[n] + 1] += 1
-    return sums, counts, ends[:-1], kept
+            rows[size] = n
+            size += lot * counts[voxel[n]] < _POINTS_PER_VOXEL << 16
+    return size
 
 
 @kernel
