@@ -131,6 +131,11 @@ class ProjectState:
         """Of the points (n, 3): at present, or as they would be after some changes."""
         return self.point_numbers(outlook).owners(xyz)
 
+    def owners_before_and_after(self, xyz: np.ndarray, outlook: Outlook) -> tuple[Owners, Owners]:
+        """Quicker than asking for each."""
+        before = self.owners(xyz)
+        return before, Owners(before.xyz, before.automatic, outlook.moves, outlook.trees)
+
     def point_numbers(self, outlook: Outlook | None = None) -> PointNumbers:
         outcome = self.edits.outcome
         run = self.derive("labels", (outcome.inventory,), lambda: RunNumbers(self.path / WORK_NAME, outcome.inventory))

@@ -1,12 +1,14 @@
 """Keeping each tree's crown in step with the points that it owns."""
 
 from collections.abc import Collection, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from math import isfinite, nan
 
 import numpy as np
 
 from tlsviewer.algorithms.cells import VOXEL
+from tlsviewer.cores import usable_cores
 from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Box
 from tlsviewer.model.slices import centres
@@ -21,6 +23,7 @@ CROWN_REACH = 3.0  # m beyond a crown's outline, within which a tree's points ar
 NOTABLE_SHARE = 0.01
 ANSWERED_WITHIN = 0.5  # m: a doubt is answered once the analyst has placed points so near the place that it names
 DOUBTED_RISE = 1.0  # m: a bystander whose top rises more is put up for review
+_MOST_THREADS = 4  # each holds all the points about one tree
 
 
 def with_crowns(
@@ -35,13 +38,15 @@ def with_crowns(
     `always` are the trees that the edit is about, and the others are bystanders.
     """
     outlook = state.edits.outlook(changes)
-    was, now = state.tree_numbers(xyz), state.owners(xyz, outlook).numbers
+    was, now = (owners.numbers for owners in state.owners_before_and_after(xyz, outlook))
     touched = {*always, *np.unique([was[was != now], now[was != now]]).tolist()}
-    found = (
-        _renewed(state, outlook, outlook.trees[number], xyz[(now == number) & (was != number)], number in always)
-        for number in sorted(touched.intersection(outlook.trees).difference(never))
-    )
-    return [*changes, *(change for change in found if change)]
+
+    def renewed(number: int) -> Change | None:
+        return _renewed(state, outlook, outlook.trees[number], xyz[(now == number) & (was != number)], number in always)
+
+    with ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS), "crowns") as threads:
+        found = threads.map(renewed, sorted(touched.intersection(outlook.trees).difference(never)))
+        return [*changes, *(change for change in found if change)]
 
 
 def has_points(state: ProjectState) -> bool:
@@ -74,7 +79,7 @@ def _renewed(state: ProjectState, outlook: Outlook, tree: Tree, won: np.ndarray,
     number, old = tree.number, state.trees.get(tree.number)
     found = old and (old.automatic or old)
     xyz = voxels_about(state, [each for each in (tree, old, found) if each], won)
-    before, after = state.owners(xyz), state.owners(xyz, outlook)
+    before, after = state.owners_before_and_after(xyz, outlook)
     had, has = before.numbers == number, after.numbers == number
     if found and found.label and _is_as_run(tree, found, outlook) and np.array_equal(has, after.automatic == number):
         return None if tree.crown is found.crown else RevertCrown(number)
