@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QApplication
 from tests.surveys import with_result
 from tlsviewer.model.tree import Doubt
 from tlsviewer.ui import theme
+from tlsviewer.ui.selection import Spot
 from tlsviewer.ui.views.silhouette import BELOW
 
 CTRL = Qt.KeyboardModifier.ControlModifier
@@ -67,7 +68,7 @@ def test_the_silhouettes_share_a_scale_follow_edits_and_answer_the_mouse_and_the
     place, no_button, phase = QPointF(9, 9), Qt.MouseButton.NoButton, Qt.ScrollPhase.NoScrollPhase
     wheel = QWheelEvent(place, place, QPoint(), QPoint(0, 240), no_button, CTRL, phase, False)
     QApplication.sendEvent(sheet.viewport(), wheel)
-    assert sheet.scale > 2.5 * scale
+    assert sheet.scale == pytest.approx(2 * scale, rel=0.1)  # from the two rows that hold every tree to one
     analyst.press("Down")
     assert session.place_in_order > 1 and sheet.viewport().rect().contains(sheet.cell(session.place_in_order))
     analyst.press("Up")
@@ -153,3 +154,10 @@ def test_a_doubt_opens_with_its_rival_and_trees_are_isolated_together(analyst):
     assert sum(owners.colours[number] != before[number] for number in before) <= 1
     analyst.press("Shift+I")
     assert not shown() and view.refiner.forest.picture
+
+    analyst.press("Ctrl+Z")
+    session.choose(low.number)
+    above = np.array([(low.x, low.y, low.z + low.height + rise) for rise in (0, 14)])
+    session.look_at(Spot(tuple(above[1]), "Top contested"))
+    pixels = analyst.scene().camera.project(above)
+    assert ((pixels > 0) & (pixels < view.size().toTuple())).all()

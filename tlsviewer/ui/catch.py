@@ -15,6 +15,7 @@ class Catch:
     owners: np.ndarray  # (n,), with 0 for no tree
     givers: frozenset[int]  # only the points of these are lit and given
     prism: Prism | None = None  # of a lasso
+    sees_ground: bool = False  # of a lasso that was drawn with the ground in sight
     limbs: tuple[tuple[Limb, int], ...] = ()  # each with the steps that it has been grown by
     neighbours: tuple[int, ...] = ()  # the trees that touch it, the likeliest receiver first
 

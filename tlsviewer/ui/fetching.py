@@ -1,14 +1,16 @@
 """Reading points for the views. All but the smallest reads are for a worker thread."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Box
 from tlsviewer.model.scan import Points
-from tlsviewer.model.slices import Status
+from tlsviewer.model.slices import Status, centres
 from tlsviewer.model.tree import Tree
 from tlsviewer.project.project import Project
 from tlsviewer.ui.selection import axis_at, footprint, top_of
@@ -132,3 +134,5 @@ def warm_edits(project: Project) -> None:
             bench.judge(slice_)
             bench.fit(slice_)
             bench.retrace(tree.stem, slice_, True)
+            with suppress(InputError):  # It may have no points there.
+                bench.crown(tree.stem, project.limb_at(*centres(slice_).tolist()))

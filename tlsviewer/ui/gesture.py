@@ -20,3 +20,5 @@ class Gesture:
     end: QPoint  # on the screen
     matrix: np.ndarray | None = None
     extend: bool = False  # Ctrl or Shift was held
+    shown: frozenset[int] | None = None  # the trees in sight while some are isolated, with 0 for points of none
+    number: int | None = None  # of the tree whose label was clicked, in place of any point

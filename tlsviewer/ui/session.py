@@ -63,6 +63,7 @@ class Tool:
     # From the clicks so far and the cursor, the closed outline to show; without one, a line joins them.
     preview: Callable[[np.ndarray], np.ndarray | None] | None = None
     size: Callable[[np.ndarray], str] | None = None  # from the same points, words to show at the cursor
+    takes_labels: bool = False  # a click on a tree's number in 3D means that tree
     stays: bool = False  # after a gesture, until an edit is made
 
 

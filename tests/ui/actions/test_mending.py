@@ -85,6 +85,32 @@ def test_limbs_and_lassos_are_lit_and_then_given(newcomer, tangled_path):
     assert analyst.exported()[short.number]["height_m"] < 5
     undo()
 
+    # A lasso leaves hidden trees alone.
+    session.choose(tall.number)
+    analyst.press("I")
+    analyst.scene()
+    lasso((2.5, 0, 4.8), (4.6, 0, 9))
+    assert list(session.catch.counts) == [tall.number] and not bar.ground.isVisible()
+    analyst.press("Esc")
+
+    # A tree's number stands for the tree.
+    analyst.press("Shift+I")
+    session.choose(short.number, extend=True)
+    session.selection.set(tall.number, 1.3, session.selection.numbers)
+    analyst.scene().repaint()
+    label = view.camera.project(view.contents.company.tops[short.number]) - (0, 17)
+    analyst.press("E")
+    analyst.click(view, pixel((3, 0, 7.5)))
+    analyst.click(view, label)
+    assert owners_about(project, FAR_TUFT) == {short.number}
+    undo()
+    session.choose(tall.number)
+    analyst.press("J")
+    analyst.scene().repaint()
+    analyst.click(view, label)
+    assert short.number not in project.trees
+    undo()
+
     # A lasso on the map
     x, y = local(project, FAR_TUFT[:2])
     analyst.press("L")

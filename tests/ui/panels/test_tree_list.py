@@ -80,7 +80,7 @@ def test_trees_outside_look_so_and_can_be_left_out_of_the_review(analyst):
     session.choose(outer.number)
     remark = trees.model.index(session.order.index(outer.number), len(trees.model.columns) - 1)
     assert remark.data().startswith(" outside") and "outside" in analyst.panel("Tree").title.text()
-    assert remark.data(Qt.ItemDataRole.ForegroundRole).name() == theme.current().faint
+    assert remark.siblingAtColumn(2).data(Qt.ItemDataRole.ForegroundRole).name() == theme.current().muted
     before = analyst.exported()
     assert len(session.stops) == len(doubted) + 1
 

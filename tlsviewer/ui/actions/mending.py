@@ -37,16 +37,17 @@ def resize(session: Session, step: int) -> None:
         session.say("Nothing more hangs together with it; Ctrl+click adds a limb." if step > 0 else "It is its tip.")
 
 
-def lasso(session: Session, prism: Prism) -> None:
-    """At first the selected trees give, or else the tree that has most points in it."""
+def lasso(session: Session, prism: Prism, shown: frozenset[int] | None = None) -> None:
+    """At first the selected trees give, or else the tree that has most points in it. Hidden trees never do."""
     project, selected = session.opened_project, session.selection.numbers
     xyz = lassoed_voxels(state_of(project), prism, selected)
-    if not len(xyz):
+    owners = project.tree_numbers(xyz)
+    is_shown = np.isin(owners, owners if shown is None else list(shown))
+    if not is_shown.any():
         raise InputError("The lasso holds no points.")
-    catch = Catch(xyz, project.tree_numbers(xyz), frozenset(), prism)
+    catch = Catch(xyz[is_shown], owners[is_shown], frozenset(), prism, sees_ground=shown is None)
     first, most = next(iter(catch.counts.items()))
-    least = 0 if session.display.isolated else GIVING_SHARE * most
-    givers = frozenset(number for number in selected if catch.counts.get(number, 0) > least)
+    givers = frozenset(number for number in selected if catch.counts.get(number, 0) > GIVING_SHARE * most)
     session.called.emit("3D")
     _hold(session, replace(catch, givers=givers or frozenset([first])))
 
@@ -129,12 +130,14 @@ def _picked(session: Session, gesture: Gesture) -> None:
 
 
 def _clicked(session: Session, gesture: Gesture) -> None:
-    catch, point = session.catch, gesture.points[0]
+    catch, number = session.catch, gesture.number
     assert catch
-    owner = int(session.opened_project.tree_numbers(point[None])[0]) if len(point) == 3 else 0
-    if catch.limbs and len(point) == 3 and (gesture.extend or catch.givers == {owner}):
-        return _picked(session, gesture)
-    number = owner or _stem_near(session, point)
+    if number is None:
+        point = gesture.points[0]
+        owner = int(session.opened_project.tree_numbers(point[None])[0]) if len(point) == 3 else 0
+        if catch.limbs and len(point) == 3 and (gesture.extend or catch.givers == {owner}):
+            return _picked(session, gesture)
+        number = owner or _stem_near(session, point)
     if number is None:
         return session.say("There is no tree there.")
     if gesture.extend and catch.prism:
@@ -153,6 +156,11 @@ def _stem_near(session: Session, point: np.ndarray) -> int | None:
 _NOT_CAUGHT = "The lasso holds no points of that tree."
 LIMB = Tool("limb", "Click a limb in 3D.", ("3d",), _picked, stays=True)
 GIVE_LIMB = Tool(
-    "give", "Click the tree that it belongs to. Ctrl+click adds a limb.", ("3d", "map"), _clicked, stays=True
+    "give",
+    "Click the tree that it belongs to. Ctrl+click adds a limb.",
+    ("3d", "map"),
+    _clicked,
+    takes_labels=True,
+    stays=True,
 )
 GIVE_LASSO = replace(GIVE_LIMB, hint="Click the tree that they belong to. Ctrl+click says which trees give.")

@@ -155,7 +155,7 @@ MENU = (
            read_boundary, enabling.all_of(editable, enabling.idle), icon="file-import-outline"),
     Action("remove boundary", "Remo&ve the boundary", "The area then comes from an alpha hull of the stems.",
            remove_boundary, enabling.all_of(editable, _a_boundary)),
-    Action("leave outside", "Leave the trees &outside out of the review", "They are still exported, with counted 0.",
+    Action("leave outside", "&Leave the trees outside out of the review", "They are still exported, with counted 0.",
            listing.toggle_outside, enabling.all_of(enabling.figures, _a_boundary),
            checked=lambda session: session.display.leaves_outside, on="list"),
     None,

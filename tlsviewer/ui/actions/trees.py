@@ -113,6 +113,8 @@ def _merge(session: Session, number: int, other: int) -> None:
 
 
 def _merge_clicked(session: Session, gesture: Gesture) -> None:
+    if gesture.number is not None:
+        return _merge(session, _number(session), gesture.number)
     point, stems, number = gesture.points[0], session.stems, _number(session)
     other = int(session.opened_project.tree_numbers(gesture.points.astype(np.float32))[0]) if len(point) == 3 else 0
     if other in (0, number):
@@ -120,7 +122,7 @@ def _merge_clicked(session: Session, gesture: Gesture) -> None:
         if gaps.min() > MERGING_REACH:
             raise InputError("There is no other tree there.")
         other = int(stems.numbers[gaps.argmin()])
-    _merge(session, number, other)
+    return _merge(session, number, other)
 
 
 def _lassoed(session: Session, gesture: Gesture) -> None:
@@ -129,7 +131,7 @@ def _lassoed(session: Session, gesture: Gesture) -> None:
     matrix = np.eye(4) if gesture.matrix is None else np.insert(gesture.matrix, 2, 0, axis=0)
     prism = Prism(matrix, gesture.points, session.display.clip_box)
     if gesture.view == "3d":
-        return mending.lasso(session, prism)
+        return mending.lasso(session, prism, gesture.shown)
     choices: list[tuple[str, Callable[[], object]]] = []
     if inside := session.stems.numbers[prism.holds(np.column_stack([session.stems.xy, session.stems.z]))].tolist():
         choices.append(
@@ -150,7 +152,13 @@ ADD = Tool(
     ("3d", "map"),
     lambda session, gesture: add_at(session, gesture.points[0]),
 )
-MERGE = Tool("merge", "Click the tree to merge into this one, in 3D or on the map.", ("3d", "map"), _merge_clicked)
+MERGE = Tool(
+    "merge",
+    "Click the tree to merge into this one, in 3D or on the map.",
+    ("3d", "map"),
+    _merge_clicked,
+    takes_labels=True,
+)
 SPLIT = Tool(
     "split",
     "In a slice that shows both stems, click the second one.",

@@ -114,11 +114,12 @@ class CatchBar(QFrame):
             if place < len(self._listed):
                 number = self._listed[place]
                 share = catch.counts[number] / len(catch.xyz)
-                button.setText(f"{f'Tree {number}' if number else 'No tree'}: {share:.0%}")
+                button.setText(f"{f'Tree {number}' if number else 'No tree'}: {max(share, 0.01):.0%}")
                 button.setChecked(number in catch.givers)
         self.everything.setChecked(catch.givers == frozenset(catch.counts))
-        for widget in (self._giving, self.everything, self.ground):
+        for widget in (self._giving, self.everything):
             widget.setVisible(catch.prism is not None)
+        self.ground.setVisible(catch.sees_ground)
         for widget in (self.smaller, self.larger):
             widget.setVisible(catch.prism is None)
 

@@ -33,7 +33,7 @@ from tlsviewer.ui.tooltips import tooltip
 
 OPEN_GROUPS = ("Method", "Measuring")
 TOML = "Settings (*.toml)"
-FIELD_WIDTH = 110
+FIELD_WIDTH = 120
 
 
 class SettingsPanel(QWidget):

@@ -80,7 +80,7 @@ class TreeTable(QAbstractTableModel):
             return self._icon(tree) if column is MARK and (tree.reviewed or tree.needs_review) else None
         if role == _COLOUR:
             if tree.number in session.stems.outsiders:
-                return QColor(theme.current().faint)
+                return QColor(theme.current().muted)
             if column is REMARKS:
                 return QColor(theme.current().doubtful if to_review(tree) else theme.current().muted)
             return None

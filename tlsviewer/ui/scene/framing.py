@@ -12,7 +12,7 @@ from tlsviewer.ui.right_click import Subject
 from tlsviewer.ui.scene.camera import Camera
 from tlsviewer.ui.scene.company import Company
 from tlsviewer.ui.scene.overlay import box_corners
-from tlsviewer.ui.selection import Spot, axis_at
+from tlsviewer.ui.selection import Spot, axis_at, top_of
 from tlsviewer.ui.session import Session
 
 # The camera's standard directions, as heading and pitch. "plot", "tree" and "slice" frame those instead.
@@ -22,6 +22,7 @@ CLEARING = 1.5  # metres in front of a framed tree, beyond which the forest is c
 LEAD_REACH = np.array([1.2, 1.2, 2.5])  # metres round a possible stem, which are framed
 LEAST_APART = 0.5  # metres between a tree and its rival; for less, the camera does not turn
 CROWN_REACH = (4.0, 9.0)  # metres: the least and the most that is framed on every side of a doubted place in a crown
+TOP_IN_SIGHT = 2.0  # metres of a tree's top that are framed with a doubted place above it
 CROWN_PITCH_DEG = 8.0  # nearly level, so that heights can be compared
 NEIGHBOURHOOD = np.array([[-0.5, -0.5, 0.0], [0.5, 0.5, 4.0]])  # metres that are framed round a tree among neighbours
 
@@ -120,6 +121,9 @@ class Framing(QObject):
             camera = replace(camera, heading_deg=float(camera.heading_deg + turn))
         camera = replace(camera, pitch_deg=CROWN_PITCH_DEG)
         reach = np.clip(np.linalg.norm(ends - place[:2], axis=1).max() + CLEARING, *CROWN_REACH)
+        # A place far above the tree's top would be seen without the tree.
+        sunk = max(place[2] - reach - (top_of(session.tree) - TOP_IN_SIGHT), 0) / 2
+        place, reach = place - (0, 0, sunk), reach + sunk
         camera = camera.framing(place + np.outer((-reach, reach), camera.axes[0] + camera.axes[1]), 1.25)
         return replace(camera, clearing=None if session.display.isolated else np.full(3, reach))
 

@@ -50,7 +50,16 @@ NO_OPENGL = "The 3D view needs OpenGL 3.2, which this display does not offer. Ev
 class SceneView(MouseView):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.sketch = Sketch(session, self, "3d", self._tool_point, self._tool_pixels, lambda: self.camera.matrix)
+        self.sketch = Sketch(
+            session,
+            self,
+            "3d",
+            self._tool_point,
+            self._tool_pixels,
+            lambda: self.camera.matrix,
+            self._label_at,
+            self._shown,
+        )
         self.refiner = Refiner()
         self.contents = Contents(session, self.refiner)
         self.framing = Framing(session, self.contents.company)
@@ -118,9 +127,8 @@ class SceneView(MouseView):
                 session.choose(number, height, extend)
 
     def subject_at(self, pixel: np.ndarray) -> Subject:
-        for plate, number in (*self._tops, *self._numbers):
-            if plate.contains(*pixel) and number in self.session.trees:
-                return Subject(number)
+        if (number := self._label_at(pixel)) is not None:
+            return Subject(number)
         tree, wood, clip_box = self.session.tree, self.contents.wood, self.session.display.clip_box
         if tree and wood and (subject := wood_model.subject_under(pixel, tree, wood, self.camera, clip_box)):
             return subject
@@ -341,6 +349,16 @@ class SceneView(MouseView):
             self.update(QRegion(self._marker) + overlay.chosen_area(self.session, self.camera))
         else:
             self.update()
+
+    def _shown(self) -> frozenset[int] | None:
+        session, display = self.session, self.session.display
+        if not (display.isolated and session.tree):
+            return None
+        return self.contents.company.numbers | {session.tree.number, *[0] * display.neighbours}
+
+    def _label_at(self, pixel: np.ndarray) -> int | None:
+        labels = (*self._tops, *self._numbers)
+        return next((n for plate, n in labels if plate.contains(*pixel) and n in self.session.trees), None)
 
     def _tool_point(self, pixel: np.ndarray) -> np.ndarray | None:
         if self.sketch.tool and self.sketch.tool.clicks == OUTLINE:

@@ -32,7 +32,7 @@ from tlsviewer.ui.views.silhouette import BELOW, Stance, silhouette, stance_of
 from tlsviewer.ui.wording import figure
 
 CAPTION, GAP = 15, 3  # pixels
-ROWS, MOST_ROWS = 3, 7  # in sight: at first, and at the smallest scale
+ROWS, MOST_ROWS = 3, 7  # in sight: at first, unless fewer hold every tree, and at the smallest scale
 LEAST_HEIGHT = 40  # pixels, of a picture
 CAPTIONED_HEIGHT = 130  # pixels; a lower picture has only its tree's number under it, so that more fit in a row
 HEADROOM = 2.0  # metres above the tallest tree
@@ -55,7 +55,7 @@ class SilhouetteSheet(QAbstractScrollArea):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self._rows = float(ROWS)
+        self._rows = 0.0  # in sight; 0 until a plot has been shown
         self._height = LEAST_HEIGHT  # of a picture, in pixels
         self._metres = 0.0  # that this height spans. It only grows, so that an edit does not change the scale.
         self._cells = np.empty((0, 3), int)  # for each listed tree: its row, left edge and width
@@ -112,6 +112,8 @@ class SilhouetteSheet(QAbstractScrollArea):
             for place in self.in_sight():
                 self._draw_cell(painter, self._tree(place), self.cell(place))
         self._after_painting.start()
+        if len(self._cells):  # The scale is kept once it has been seen.
+            self._rows = self._rows or float(round(self.viewport().height() / self._pitch))
 
     def showEvent(self, event: QShowEvent) -> None:
         self._lay_out()
@@ -196,20 +198,26 @@ class SilhouetteSheet(QAbstractScrollArea):
         self._session.aimed.emit("tree")
 
     def _lay_out(self) -> None:
-        session, room = self._session, self.viewport().width()
-        self._height = max((self.viewport().height() - GAP) // round(self._rows) - CAPTION - GAP, LEAST_HEIGHT)
+        session = self._session
         trees = [session.trees[number] for number in session.order] if self.isVisible() else []
         if trees:
             tallest = max(top_of(tree) - tree.z for tree in session.trees.values())
             self._metres = max(self._metres, BELOW + tallest + HEADROOM)
-        caption = f"!{max(session.order, default=0)}" + " 00 m" * (self._height >= CAPTIONED_HEIGHT)
-        least = self.fontMetrics().horizontalAdvance(caption) + 1
-        self._cells = _in_rows([max(self._width(tree), least) for tree in trees], room)
+        for rows in [round(self._rows)] if self._rows else range(1, ROWS + 1):
+            self._arrange(trees, rows)
+            if not trees or self._cells[-1, 0] < rows:
+                break
         if trees:
             bar, height = self.verticalScrollBar(), self.viewport().height()
             bar.setRange(0, max(GAP + (int(self._cells[-1, 0]) + 1) * self._pitch - height, 0))
             bar.setPageStep(height)
         self._follow()
+
+    def _arrange(self, trees: list[Tree], rows: int) -> None:
+        self._height = max((self.viewport().height() - GAP) // rows - CAPTION - GAP, LEAST_HEIGHT)
+        caption = f"!{max(self._session.order, default=0)}" + " 00 m" * (self._height >= CAPTIONED_HEIGHT)
+        least = self.fontMetrics().horizontalAdvance(caption) + 1
+        self._cells = _in_rows([max(self._width(tree), least) for tree in trees], self.viewport().width())
 
     def _follow(self) -> None:
         if (place := self._session.place_in_order) is not None and place < len(self._cells):
@@ -263,7 +271,7 @@ class SilhouetteSheet(QAbstractScrollArea):
     def _forget(self) -> None:
         self._session.jobs.forget(self)
         self._drawn.clear()
-        self._fetching, self._metres = False, 0.0
+        self._fetching, self._metres, self._rows = False, 0.0, 0.0
 
     def _fetch(self) -> None:
         session, ratio = self._session, self.devicePixelRatioF()

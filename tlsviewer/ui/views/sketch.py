@@ -1,6 +1,7 @@
 """Gathers a tool's clicks in a view, and draws them until the gesture is complete."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from PySide6.QtCore import Qt
@@ -25,9 +26,12 @@ class Sketch:
         point_at: Callable[[np.ndarray], np.ndarray | None],
         pixels_of: Callable[[np.ndarray], np.ndarray],
         matrix: Callable[[], np.ndarray | None] = lambda: None,
+        label_at: Callable[[np.ndarray], int | None] = lambda pixel: None,
+        shown: Callable[[], frozenset[int] | None] = lambda: None,
     ) -> None:
         self._session, self._widget, self._view = session, widget, view
         self._point_at, self._pixels_of, self._matrix = point_at, pixels_of, matrix
+        self._label_at, self._shown = label_at, shown
         self._points: list[np.ndarray] = []
         self._cursor: np.ndarray | None = None
         self._last = np.zeros(2)
@@ -80,6 +84,9 @@ class Sketch:
         """A press and release in one place. A drag still moves the view, so the user can get at what to click."""
         if not self.tool:
             return False
+        if self.tool.takes_labels and (number := self._label_at(pixel_of(event))) is not None:
+            self._finish(event, number)
+            return True
         self._add(event)
         if len(self._points) == self.tool.clicks:
             self._finish(event)
@@ -128,12 +135,13 @@ class Sketch:
 
     def _gesture(self, points: list[np.ndarray], event: QMouseEvent) -> Gesture:
         extend = bool(event.modifiers() & (Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier))
-        return Gesture(self._view, np.array(points), event.globalPosition().toPoint(), self._matrix(), extend)
+        end = event.globalPosition().toPoint()
+        return Gesture(self._view, np.array(points), end, self._matrix(), extend, self._shown())
 
-    def _finish(self, event: QMouseEvent) -> None:
+    def _finish(self, event: QMouseEvent, number: int | None = None) -> None:
         tool = self.tool
         assert tool
-        gesture = self._gesture(self._points, event)
+        gesture = replace(self._gesture(self._points, event), number=number)
         self.clear() if tool.stays else self._session.use(None)
         self._session.attempt(lambda: tool.done(self._session, gesture))
 

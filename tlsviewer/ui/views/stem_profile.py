@@ -18,6 +18,7 @@ from tlsviewer.ui.views.log_marks import draw_logs
 from tlsviewer.ui.views.mouse_view import Grip
 
 BAND_SDS = 2  # standard deviations on either side of the taper curve
+LABEL_PIXELS = 15  # two lines that lie closer have their labels on opposite sides
 GRIP_PIXELS = (16, 5)  # above and below a level's line, where it can be taken; its name stands above it
 
 
@@ -148,7 +149,12 @@ class SideView(StemProfile):
             drawing.line(painter, ends, drawing.pen(colour, 1.2, dashed=name != TOP))
             drawing.disc(painter, ends[0] + (4, 0), 4, colour, drawing.pen(colours.canvas, 1.5))
             words = f"{height:.1f} m" if is_dragged else name.split()[0]
-            drawing.tag(painter, self.width() + 2, max(y - 9, 8), words, colour, drawing.plate_colour(), 1)
+            tree = self.session.tree
+            is_over_dbh = tree is not None and abs(y - self._row(tree.dbh_height)) < LABEL_PIXELS
+            x, anchor = (ends[0, 0] - 2, 0) if is_over_dbh else (self.width() + 2, 1)
+            drawing.tag(
+                painter, x, max(y - (12 if is_over_dbh else 9), 8), words, colour, drawing.plate_colour(), anchor
+            )
 
     def grip_at(self, pixel: np.ndarray) -> Grip | None:
         gaps = {level: pixel[1] - self._row(level.height) for level in self.levels.shown}
