@@ -14,7 +14,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -79,30 +80,54 @@ def report(what: str, seconds: list[tuple[float, float]]) -> None:
     print(f"{what:34}{slow:7.0f} ms   (median {usual:.0f}, worst {worst:.0f}; {slow_cpu:.0f} ms of CPU)")
 
 
-def answer_times(project: Path, with_run: bool) -> None:
-    from PySide6.QtCore import QEventLoop, QPoint, Qt, QTimer
-    from PySide6.QtTest import QTest
-    from PySide6.QtWidgets import QApplication
+def rest(seconds: float) -> None:
+    from PySide6.QtCore import QEventLoop, Qt, QTimer
 
+    loop = QEventLoop()
+    timer = QTimer(singleShot=True, timerType=Qt.TimerType.PreciseTimer)
+    timer.timeout.connect(loop.quit)
+    timer.start(round(1000 * seconds))
+    loop.exec()
+
+
+def settle(window) -> None:
+    """Until nothing is being read or drawn."""
+    rest(0.2)
+    view = window.workspace.panel("3D")
+    while not (window.session.jobs.idle and window.session.warm and view.sharp):
+        rest(0.2)
+
+
+def window_on(project: Path):
     from tlsviewer.ui.actions.files import open_paths
     from tlsviewer.ui.app import new_window
 
-    application = QApplication([])
     window = new_window()
-    session = window.session
-    session.faulted.connect(print)
+    window.session.faulted.connect(print)
     window.showNormal()
     window.resize(1366, 768)
     window.activateWindow()
-    open_paths(session, [project])
-    view = window.workspace.panel("3D")
+    open_paths(window.session, [project])
+    settle(window)
+    return window
 
-    def rest(seconds: float) -> None:
-        loop = QEventLoop()
-        timer = QTimer(singleShot=True, timerType=Qt.TimerType.PreciseTimer)
-        timer.timeout.connect(loop.quit)
-        timer.start(round(1000 * seconds))
-        loop.exec()
+
+@contextmanager
+def copy_of(project: Path) -> Iterator[Path]:
+    """Neither the project nor the user's preferences are touched."""
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["XDG_CONFIG_HOME"] = os.environ["WIN_PD_OVERRIDE_LOCAL_APPDATA"] = folder
+        yield Path(shutil.copytree(project, Path(folder, "copy.tlsproj")))
+
+
+def answer_times(project: Path, with_run: bool) -> None:
+    from PySide6.QtCore import QPoint, Qt
+    from PySide6.QtTest import QTest
+    from PySide6.QtWidgets import QApplication
+
+    application = QApplication([])
+    window = window_on(project)
+    session, view = window.session, window.workspace.panel("3D")
 
     def timed(act: Callable[[], object], pause: float) -> tuple[float, float]:
         """From when the user acts, which includes the wait for whatever the window was doing then."""
@@ -117,8 +142,6 @@ def answer_times(project: Path, with_run: bool) -> None:
     def key(name: str, pause: float) -> tuple[float, float]:
         return timed(lambda: QTest.keyClick(window, getattr(Qt.Key, f"Key_{name}")), pause)
 
-    while not (session.jobs.idle and session.warm and view.sharp):
-        rest(0.2)
     print(f"{len(session.trees):,} trees, {session.store.count:,} points; 95th percentiles")
     report("next slice", [key(name, 0.1) for name in (["Up"] * 25 + ["Down"] * 25) * 2])
     report("next tree", [key("Right", 0.4) for _ in range(40)])
@@ -154,9 +177,7 @@ def main() -> None:
     parser.add_argument("--trees", type=int)
     parser.add_argument("--no-run", action="store_true")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        os.environ["XDG_CONFIG_HOME"] = os.environ["WIN_PD_OVERRIDE_LOCAL_APPDATA"] = folder
-        project = Path(shutil.copytree(options.project, Path(folder, "copy.tlsproj")))
+    with copy_of(options.project) as project:
         if options.trees:
             repeat_trees(project, options.trees)
         start_up(project)
