@@ -56,6 +56,7 @@ def main(path: Path) -> None:
 
     with tempfile.TemporaryDirectory() as folder:
         open_project(session, shutil.copytree(path, Path(folder, path.name)))
+        settle()
         project = session.opened_project
         session.show(wood=True)
         for number, place, cylinders in largest_limbs(session):

@@ -55,7 +55,7 @@ def test_a_clicked_limb_is_corrected_with_the_keys_and_gestures_of_a_stem(analys
     analyst.press("Del")
     assert analyst.exported()[1]["wood_volume_m3"] < 0.9 * before and not session.limb
     analyst.press("Ctrl+Z")
-    assert "Cut the limb off" in analyst.right_click(analyst.scene(), pixel)
+    assert "Cut it off at this slice" in analyst.right_click(analyst.scene(), pixel)
     analyst.pick("Give it to another tree")
     assert len(session.catch.lit) and not session.limb
     analyst.press("Esc")

@@ -21,6 +21,7 @@ MOUSE = (
     ("Click", "Choose a tree, a limb or a slice"),
     ("Ctrl+click", "Select several"),
     ("Click, Enter, Del", "Give the lit points away"),
+    ("Click a limb, Del", "Cut it off"),
     ("Drag the rim", "Change the diameter"),
     ("Drag inside it", "Move the circle"),
 )

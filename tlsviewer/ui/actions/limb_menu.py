@@ -68,7 +68,7 @@ MENU = (
     Action("leave limb", "&Back to the stem", "Show the stem's slices again. Esc does the same.",
            Session.leave_limb, enabling.limb, icon="keyboard-return"),
     None,
-    Action("cut limb", "&Cut the limb off", "It is no limb: take it out of the model. Del does the same.",
+    Action("cut limb", "&Cut the limb off\tDel", "It is no limb: take it out of the model.",
            partial(cut, whole=True), _side_limb, icon="content-cut", on="limb"),
     Action("cut limb here", "Cut it off at this &slice", "Take out what lies from this slice outwards.",
            partial(cut, whole=False), _side_limb, "Shift+Del", on="limb"),

@@ -33,6 +33,7 @@ TERRAIN_CELLS = (24, 160)  # to a side, while moving and at rest
 DETAIL_BELOW = 0.3  # of the cloud's width: when the camera sees less far than this from its pivot, more is read
 PLAIN_COLOURINGS = ("Height", "Tree")  # these say little about one tree, so the chosen one is drawn bright instead
 BY_OWNER = ("Tree", "Part")  # these need each point's tree
+BEHIND_WOOD = "#9aa3b0"  # a grey for either theme, since the cylinders have the colours
 AFAR = 0.01  # metres to a pixel; from farther off, the chosen tree's rings are drawn over its crown
 SETTLE_MS = 200
 
@@ -251,7 +252,7 @@ class Contents(QObject):
         if not tree:
             return [], []
         plain = display.colouring in PLAIN_COLOURINGS and (self.wood or not self.is_alone)
-        colour = theme.current().muted if self.wood else theme.current().chosen_tree  # the wood has the colours
+        colour = BEHIND_WOOD if self.wood else theme.current().chosen_tree
         bright = self._keep("bright", (colour,), lambda: partial(_one_colour, colour))
         parts = self._cloud("own", self._own, bright if plain else colouring.of) if self._own else []
         if not display.isolated:

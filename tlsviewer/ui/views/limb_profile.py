@@ -28,7 +28,7 @@ class LimbProfile(Chart):
         if not (limb := self.session.limb):
             return None
         widest = np.nanmax([0.05, *limb.modelled, *limb.slices["diameter"]])
-        return Box(0, 0, 1.15 * widest, max(1.05 * limb.along[-1], 1))
+        return Box(0, 0, 1.15 * widest, max(1.12 * limb.along[-1], 1))
 
     def draw_content(self, painter: QPainter) -> None:
         limb, colours = self.session.limb, theme.current()
