@@ -41,7 +41,12 @@ def test_a_clicked_limb_is_corrected_with_the_keys_and_gestures_of_a_stem(analys
     analyst.release(card.slice, card.slice.to_pixels(np.array([1.4 * radius, 0])))
     assert session.slice["diameter"] == pytest.approx(2.8 * radius, rel=0.03) and session.slice_index == row
     assert wood_of(session.tree).volume > before and f"{wood_of(session.tree).volume:.3f}" in card.figures.text()
-    analyst.press("R")
+    analyst.press("D")
+    analyst.answer("45")
+    analyst.press("B")
+    analyst.click(next(line for line in card.remarks if "A limb thickens" in line.text()), (20, 6))
+    assert session.limb and session.slice["diameter"] == 0.45
+    analyst.press("Ctrl+Z", "R")
     assert session.slice["diameter"] == pytest.approx(2 * radius, rel=0.1)
     analyst.press("Shift+Up", "X")
     assert Status.ACCEPTED not in session.slices["status"][row : row + 2]
