@@ -29,7 +29,8 @@ class LogsPanel(QWidget):
         super().__init__()
         self._session = session
         self.totals, self.logs = FigureTable(), FigureTable(bold_column=None)
-        self.logs.horizontalHeader().setMinimumSectionSize(50)  # or its last column is out of sight
+        for table in (self.totals, self.logs):
+            table.horizontalHeader().setMinimumSectionSize(60)  # or the last column is out of sight
         self.notes, self.heading = paragraph(), paragraph(style="heading")
         self.edit = QPushButton("Assortments…")
         self.edit.setFocusPolicy(Qt.FocusPolicy.NoFocus)
