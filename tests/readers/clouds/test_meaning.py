@@ -46,6 +46,10 @@ def units_of(path, **options):
         ("X (US survey feet),Y (US survey feet),Z (US survey feet)", ("us-ft", "us-ft")),
         ("x in mm,y in mm,Height (m above sea level)", ("mm", "m")),
         ("# Units: millimetres\nx,y,z", ("mm", "mm")),
+        ("# Coordinates are in feet\nx,y,z", ("ft", "ft")),
+        ("Units: in\nx,y,z", ("in", "in")),
+        ("Xft,Yft,Zm", ("ft", "m")),
+        ("# converted from feet to metres\nx,y,z", (None, None)),
         ("x,y,z (up)", (None, None)),
     ],
 )

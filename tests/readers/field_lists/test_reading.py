@@ -154,12 +154,19 @@ def test_a_tag_may_start_with_a_hash(read):
     rows = ["#2a,3,4,25", "# 4,5,1,18", "# stakes were set at,0,0,", "#A5,6,7,22", "# north side"]
     trees = read("\n".join(["tag,x,y,dbh", *rows]))
     assert trees.tags == ("#2a", "# 4", "#A5") and "comments, since they start with #: line 4." in trees.notes[0]
-    assert len(read("x,y,dbh\n3,4,25\n#5,1,18\n6,7,22")) == 2
+    assert len(read("x,y,dbh\n3,4,25\n#5,1,18\n6,7,22")) == len(read("# x y dbh\n3 4 25\n#5 1 18\n6 7 22")) == 2
+    assert read("tag x y dbh\n#2a 3 4 25\n7 6 7 22").tags == ("#2a", "7")
+
+
+def test_a_no_break_space_makes_no_second_species(read):
+    assert set(read("x,y,species\n3,4,Picea\u00a0abies\n6,7,Picea abies").species) == {"Picea abies"}
 
 
 def test_a_remark_about_a_part_or_a_plan_leaves_a_tree_standing(read):
     live = ["live, top missing", "to be cut", "tag missing", "live with dead top", "not dead", "marked for cut"]
     dead, gone = ["dead, top missing", "standing dead", "D"], ["cut 2021", "dead and down", "missing", "Stump"]
+    live, dead = [*live, "live, cut marks", "dead lower branches"], [*dead, "dead leaning", "dead tree missing top"]
+    gone += ["not found", "live, cut in 2019"]
     rows = [f'{status[:3]}{n},{n},{n % 3},20,"{status}"' for n, status in enumerate(live + dead + gone)]
     trees = read("\n".join(["tag,x,y,dbh,status", *rows]))
     assert trees.dead == (False,) * len(live) + (True,) * len(dead)

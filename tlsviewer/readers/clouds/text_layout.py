@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -109,7 +110,8 @@ def _units(above: list[str], delimiter: str, names: list[str]) -> tuple[str | No
         for mark in dict.fromkeys(delimiter + _DELIMITERS):
             cells = _split(re.sub(r"^\s*(//|#|%)\s*", "", line), mark)
             units = [unit_named(cell) for cell in cells]
-            if sum(map(bool, units)) >= 2:
+            # A sentence such as "converted from feet to metres" has units too, but not one for both x and y.
+            if sum(map(bool, units)) >= 2 and (mark != " " or any(a and a == b for a, b in pairwise(units))):
                 # Between blanks, a label or a column without a unit shifts the rest, so only one unit is of use.
                 is_aligned = len(units) == len(names) or mark != " "
                 stated = set(units) - {None}

@@ -11,9 +11,9 @@ _SPELLINGS = {
     "dm": "dm decimetre decimetres decimeter decimeters",
     "cm": "cm centimetre centimetres centimeter centimeters zentimeter",
     "mm": "mm millimetre millimetres millimeter millimeters",
-    "ft": "ft foot feet ift",
+    "ft": "ft foot feet ift fuss pied pieds pies",
     "us-ft": "usft ftus sft usfeet usfoot",
-    "in": "in inch inches",
+    "in": "in inch inches zoll pouce pouces pulgadas",
     "degrees": "deg degree degrees",
     # These are known only so that they are not taken for metres.
     "yards": "yd yard yards",
@@ -24,11 +24,17 @@ _SPELLINGS = {
     "links": "link links",
 }
 UNIT_WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
-_REMARK = re.compile(r"\W*(?:comment )?(?:(?:linear|length|coordinate|xyz)[ _])?units?\b(.{1,40})", re.IGNORECASE)
+_REMARK = re.compile(
+    r"\W*(?:comment )?(?:all )?"
+    r"(?:(?:(?:linear|length|coordinate|xyz)[ _])?units?|coordinates|lengths|distances|xyz)\b"
+    r"(?: are)?(?:\W+in(?= +\w))?(.{1,40})",
+    re.IGNORECASE,
+)
+_AXIS_AND_UNIT = re.compile(r"^([xyz])(?=(?:mm|cm|m|ft|usft|feet)$)")
 
 
 def words_in(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", name.casefold())
+    return re.findall(r"[^\W_]+", _AXIS_AND_UNIT.sub(r"\1 ", name.casefold()))
 
 
 def unit_named(text: str) -> str | None:
@@ -53,7 +59,7 @@ def _unit_among(words: list[str]) -> str | None:
 
 
 def remarked_unit(lines: Sequence[str]) -> str | None:
-    """That of a line such as "# Units: feet"."""
+    """That of a line such as "# Units: feet" or "Coordinates are in feet"."""
     remarks = (found[1].strip(" \t,;") for line in lines if (found := _REMARK.fullmatch(line.strip())))
     return next(filter(None, map(unit_named, remarks)), None)
 

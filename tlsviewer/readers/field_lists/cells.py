@@ -92,7 +92,7 @@ def text_in(cell: Cell) -> str:
     """A code that a spreadsheet keeps as the number 41.0 is "41"."""
     if isinstance(cell, str):
         text = re.sub(r"^'(?=\s*[=+\-@])", "", cell)  # the apostrophe that keeps a spreadsheet from calculating
-        return "" if text.casefold() in _MISSING else text
+        return "" if text.casefold() in _MISSING else text.replace("\u00a0", " ")
     return f"{cell:.15g}"
 
 
@@ -125,7 +125,7 @@ def _text(path: Path, is_header: Callable[[list[Cell]], bool]) -> Sheet:
 def _split(text: str, separator: str, strict: bool) -> Rows:
     if separator == " ":
         # A unit in brackets belongs to the word before it.
-        lines = (re.findall(r'"[^"]*"|\S+(?: [(\[]\S+)?', line.lstrip("#/ ")) for line in text.split("\n"))
+        lines = (re.findall(r'"[^"]*"|\S+(?: [(\[]\S+)?', _uncommented(line)) for line in text.split("\n"))
         return [[cell.strip('"') for cell in line[:MOST_COLUMNS]] for line in lines]
     rows: Rows = []
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
@@ -137,6 +137,11 @@ def _split(text: str, separator: str, strict: bool) -> Rows:
         rows.append([cell.strip(" \t\n\u00a0\u200b\ufeff") for cell in row[:MOST_COLUMNS]])
         rows += [[] for _ in range(reader.line_num - len(rows))]
     return rows
+
+
+def _uncommented(line: str) -> str:
+    """A header may be written as a comment. Before numbers a # stays, as it begins a tag or strikes out a tree."""
+    return line if len(re.findall(r"\s-?\d", line)) >= 2 and line.lstrip().startswith("#") else line.lstrip("#/ ")
 
 
 def _workbook(path: Path) -> list[Sheet]:

@@ -14,19 +14,26 @@ _PARTS = (
 )
 _NOT_YET = "to be will should for marked planned scheduled not no non never nearly almost half partly partially"
 _QUALIFIERS = {*_PARTS.split(), *_NOT_YET.split(), "leaning", "leans", "near", "beside", "next", "from", "on"}
+_OF_PARTS_TOO = {"cut", "missing"}
+_NOT_FOUND, _YEAR = re.compile(r"\bnot found\b", re.IGNORECASE), re.compile(r"\b(?:19|20)\d\d\b")
+_DETAIL = re.compile(r"\b(dead(?: tree)?|snag)(?= (?:leaning|leans|no|missing|without|broken)\b)", re.IGNORECASE)
 _STANDING = {"standing", "stehend"}
 _CLAUSE_END = re.compile(r"[,;/()|+&]|\s-\s|\b(?:and|but|with|w)\b", re.IGNORECASE)
 
 
 def is_dead(status: str) -> bool:
-    clauses = _about_the_tree(status)
+    clauses = _about_the_tree(_DETAIL.sub(r"\1,", status))  # "dead leaning" is "dead, leaning"
     return status.casefold() in _DEAD_CODES or any(words & _DEAD and not words & _LIVE for words in clauses)
 
 
 def is_gone(status: str) -> bool:
     """Felled, fallen or not found."""
-    clauses = _about_the_tree(status)
-    return any(words & _GONE for words in clauses) and not any(words & _STANDING for words in clauses)
+    clauses = _about_the_tree(_NOT_FOUND.sub("missing", status))
+    gone = set().union(*clauses) & _GONE
+    # Of a tree that is called live, "cut" and "missing" tell of a wound or a part, unless the date of felling follows.
+    if clauses and clauses[0] & _LIVE and gone <= _OF_PARTS_TOO and not _YEAR.search(status):
+        return False
+    return bool(gone) and not any(words & _STANDING for words in clauses)
 
 
 def sounds_gone(status: str) -> bool:
