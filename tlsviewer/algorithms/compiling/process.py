@@ -62,12 +62,20 @@ def _skip_what_only_running_needs() -> None:
 
 
 def _end_with_parent() -> None:
-    os.read(0, 1)
-    os._exit(0)
+    """The parent holds the other end of the standard input."""
+
+    def wait(pipe: int) -> None:
+        os.read(pipe, 1)
+        os._exit(0)
+
+    # On Windows, loading SciPy touches the standard input, and would hang for as long as a thread is reading that.
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    threading.Thread(target=wait, args=(pipe,), daemon=True).start()
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    _end_with_parent()
     gc.set_threshold(_YOUNG_OBJECTS)
     with suppress(Exception):  # a numba that has changed
         _skip_what_only_running_needs()
