@@ -118,6 +118,12 @@ def test_any_distinct_values_are_distinct_trees(tmp_path, read_whole, values):
     assert [values.dtype.type(cloud.tree_names[-1 - code]) for code in (one, other)] == values[1:3].tolist()
 
 
+@pytest.mark.parametrize("values", [(-1, 0, 1), (-1, 1, 2), (0, 1, 2)])
+def test_trees_that_may_be_numbered_from_0_are_noted(tmp_path, read_whole, values):
+    cloud, _ = read_whole(las(tmp_path, treeID=np.resize(np.int32(values), len(XYZ))), tree_field="treeID")
+    assert any("numbered from 0" in note for note in cloud.notes) == (values == (-1, 0, 1))
+
+
 def test_a_measurement_is_not_taken_for_tree_numbers(tmp_path, read_whole):
     with pytest.raises(InputError, match="from point to point"):
         read_whole(las(tmp_path, Range=XYZ[:, 0] + 1e-4), tree_field="Range")

@@ -21,7 +21,7 @@ _PACKED_BELOW, _PACKED_ABOVE = 1e-40, 1e40  # a negative number beyond these in 
 def with_tree_numbers(cloud: Cloud, chunks: Iterator[Chunk], field: str) -> Iterator[Chunk]:
     """Whole numbers that fit int32 stay. Any other value becomes -1, -2 and so on, and goes into `cloud.tree_names`."""
     codes: dict[float, int] = {}
-    points = 0
+    points, has_zero, has_minus_one = 0, False, False
     for chunk in chunks:
         values = np.asarray(chunk.tree)
         with np.errstate(all="ignore"):
@@ -32,11 +32,17 @@ def with_tree_numbers(cloud: Cloud, chunks: Iterator[Chunk], field: str) -> Iter
         others, which = np.unique(values[is_other], return_inverse=True)
         numbers[is_other] = np.array([codes.setdefault(v, -1 - len(codes)) for v in others.tolist()], np.int32)[which]
         points += len(which)
+        has_zero, has_minus_one = has_zero or bool((floats == 0).any()), has_minus_one or bool((floats == -1).any())
         if len(codes) > MOST_NAMES:
             break
         yield replace(chunk, tree=numbers)
     if len(codes) > min(MOST_NAMES, max(_FEW_NAMES, points / _LEAST_POINTS)):
         raise unreadable(cloud.path, f"its field {quoted(field)} differs from point to point, so it holds no trees")
+    if has_zero and has_minus_one:
+        cloud.note(
+            f"The field {quoted(field)} of {cloud.path.name} holds both -1 and 0, and both are taken as no tree. "
+            "If its trees are numbered from 0, the first is missing: add 1 to the field."
+        )
     cloud.tree_names = [repr(value).removesuffix(".0") for value in codes]
 
 
