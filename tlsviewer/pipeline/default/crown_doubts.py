@@ -27,6 +27,7 @@ _AT_EDGE = 0.03  # of the crown's voxels
 _SPARSE, _SPARSE_TIP = 0.05, 500  # m between the points about a top, and the most voxels in its tip
 _STEADY = 0.5  # m of such a top that another tree could have won
 _BURIED, _DEEPLY_BURIED = 0.5, 2.0  # the `cover` of such a top, and of any other
+_TRACED = 0.8  # m: a stem that was traced so near its top vouches for it
 _RUNS_INTO = 0.4  # m from a stem's end to the bark of another that goes on
 
 
@@ -52,6 +53,7 @@ def crown_doubts(pieces: np.ndarray, evidence: CrownEvidence, index: int, stem: 
         yield doubt("gap below the top", text, found.gap, 0.8)
     is_loose = out(found.top) > _OUT and found.gap_width > _SPRIG_GAP and found.is_overtopped
     is_sparse = found.top_spacing > _SPARSE and found.tip_voxels < _SPARSE_TIP
+    is_untraced = pieces["top"][found.top] > stem.slices["z"][-1] + _TRACED
     enough = max(_RIVAL_VOXELS, found.voxels * (_OVERHEAD_SHARE if out(found.rival_top) < _OVERHEAD else _RIVAL_SHARE))
     if found.rival_voxels >= enough and height(found.rival_top) > top + matters:
         text = f"It may reach {height(found.rival_top):.0f} m: it nearly won the points up there"
@@ -65,9 +67,9 @@ def crown_doubts(pieces: np.ndarray, evidence: CrownEvidence, index: int, stem: 
     elif found.contested > _CONTESTED * found.voxels and found.contest >= 0:
         text = f"Much of its crown, at about {height(found.contest):.0f} m, could as well be a neighbour's"
         yield doubt("crown contested", text, found.contest, 0.6)
-    elif found.cover > (_BURIED if is_sparse else _DEEPLY_BURIED):
+    elif is_untraced and found.cover > (_BURIED if is_sparse else _DEEPLY_BURIED):
         yield doubt("top contested", "Its top is buried in a neighbour's crown", found.top, 0.5)
-    elif is_sparse and height(found.unopposed_top) < top - _STEADY:
+    elif is_untraced and is_sparse and height(found.unopposed_top) < top - _STEADY:
         text = f"Its top has few points, and above {height(found.unopposed_top):.1f} m they could be a neighbour's"
         yield doubt("top contested", text, found.top, 0.4)
     if found.edge >= 0 and height(found.edge) > top - matters / 2:
