@@ -9,9 +9,12 @@ import socket
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import psutil
 from distributed import Client
 
@@ -19,6 +22,7 @@ from tlsviewer import Project
 from tlsviewer.simulation.small_plot import write_small_plot
 
 SURVEY_POINTS, CORES = 2.8e9, (2, 16, 128)
+IDLE_SECONDS = 20
 # Prints the CPU time at which each stage begins.
 CALLER = """
 import atexit, time
@@ -30,8 +34,9 @@ main()
 """
 
 
-def seconds_of(processes: list[psutil.Popen]) -> float:
-    return sum(sum(process.cpu_times()[:4]) for process in processes)
+def _readings(*groups: list[psutil.Popen]) -> np.ndarray:
+    """The clock, and each group's CPU time."""
+    return np.array([time.monotonic(), *(sum(sum(one.cpu_times()[:4]) for one in group) for group in groups)])
 
 
 def caller(scans: Path, out: Path, address: str) -> list[tuple[float, str]]:
@@ -58,9 +63,14 @@ def main(scans: Path, work: Path) -> None:
         with Client(address, timeout=120) as client:
             client.wait_for_workers(2, timeout=120)
         fixed = caller(write_small_plot(work / "small").folder, work / "warming", address)[-1][0]
-        before = seconds_of(scheduler), seconds_of(workers)
+        # What Dask spends on watching itself follows the clock and not the work, so it is taken off.
+        clock = partial(_readings, scheduler, workers)
+        rested = clock()
+        time.sleep(IDLE_SECONDS)
+        before = clock()
         stages = caller(scans, work / "out", address)
-        scheduling, working = seconds_of(scheduler) - before[0], seconds_of(workers) - before[1]
+        idle, busy = before - rested, clock() - before
+        _, scheduling, working = busy - idle * busy[0] / idle[0]
 
     with Project.open(work / "out" / "plot.tlsproj", read_only=True) as project:
         points, calling = project.store.count, stages[-1][0]

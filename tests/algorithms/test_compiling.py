@@ -47,6 +47,7 @@ def test_another_process_compiles_a_kernel_that_this_one_then_loads(cache, monke
     cancelled = Progress(lambda *report: (reports.append(report), cancelled.cancel()))
     with pytest.raises(Cancelled):
         compilers.finish(cancelled, cores=1)
+    ahead.Compilers().finish(Progress(lambda *report: pytest.fail("A second set of processes was started.")))
     compilers.finish(Progress())
     compilers.stop()
     assert reports == [(ahead.STAGE, len(listing.entries()) - 1, len(listing.entries()))]

@@ -6,11 +6,12 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from tlsviewer.algorithms.compiling.listing import entries, pending
 from tlsviewer.cores import usable_cores
+from tlsviewer.lock import take_lock
 from tlsviewer.progress import Progress
 
 STAGE = "Compiling for this computer, once"
@@ -24,7 +25,7 @@ class Compilers:
 
     def __init__(self) -> None:
         self._processes: list[subprocess.Popen[bytes]] = []
-        self._is_started = False
+        self._is_started, self._held = False, ExitStack()
         self._mutex = threading.Lock()
 
     def start(self, cores: int | None = None) -> None:
@@ -33,7 +34,11 @@ class Compilers:
             was_started, self._is_started = self._is_started, True
             if was_started or os.environ.get("NUMBA_DISABLE_JIT") or len(left := pending(entries())) < _FEWEST_KERNELS:
                 return
-            left[0].mark.parent.mkdir(parents=True, exist_ok=True)
+            # Many programs may start at once, as a cluster's workers do. One set of processes serves them all.
+            left[-1].mark.parent.mkdir(parents=True, exist_ok=True)
+            if not (lock := take_lock(left[-1].mark.with_suffix(".compilers"))):
+                return
+            self._held.enter_context(lock)
             atexit.register(self.stop)
             for _ in range(min(cores or MOST_PROCESSES, usable_cores(), MOST_PROCESSES)):
                 self._processes.append(_compiler())
@@ -54,6 +59,7 @@ class Compilers:
         for process in self._processes:
             with process:
                 process.kill()
+        self._held.close()
 
 
 def _compiler() -> "subprocess.Popen[bytes]":
