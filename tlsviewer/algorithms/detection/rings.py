@@ -80,8 +80,10 @@ def _layer_rings(
     i, j = np.empty(count, np.int64), np.empty(count, np.int64)
     for m in range(count):
         i[m], j[m] = int(np.floor(xyh[rows[m], 0] / gap)), int(np.floor(xyh[rows[m], 1] / gap))
-    i0, j0 = i.min() - 1, j.min() - 1
-    height, width = i.max() - i0 + 2, j.max() - j0 + 2
+    i0, j0, i1, j1 = i[0], j[0], i[0], j[0]
+    for m in range(count):  # An array's own min and max take a second to compile.
+        i0, j0, i1, j1 = min(i0, i[m] - 1), min(j0, j[m] - 1), max(i1, i[m]), max(j1, j[m])
+    height, width = i1 - i0 + 2, j1 - j0 + 2
     cell, occupied = np.empty(count, np.int64), np.zeros(height * width, np.bool_)
     for m in range(count):
         cell[m] = (i[m] - i0) * width + j[m] - j0
