@@ -15,16 +15,17 @@ os.environ.setdefault("NUMBA_CACHE_DIR", platformdirs.user_cache_dir("tlsviewer"
 gc.set_threshold(50_000)  # With the usual 700, importing and compiling set off collections all the time.
 
 
-@pytest.hookimpl(tryfirst=True)
+def _opens_a_window(item):
+    return item.path.is_relative_to(Path(__file__).with_name("ui"))
+
+
+def pytest_itemcollected(item):
+    """A file's tests run in one process. So do all of the window's, which would take the keyboard from each other."""
+    item.add_marker(pytest.mark.xdist_group("window" if _opens_a_window(item) else item.path.stem))
+
+
 def pytest_collection_modifyitems(items):
-    """A file's tests run in one process. So do all of the window's, which need the keyboard, and they start first."""
-
-    def group(item):
-        return "window" if item.nodeid.startswith("tests/ui/") else item.path.stem
-
-    items.sort(key=lambda item: group(item) != "window")
-    for item in items:
-        item.add_marker(pytest.mark.xdist_group(group(item)))
+    items.sort(key=lambda item: not _opens_a_window(item))  # The longest group starts first.
     gc.freeze()  # Later collections need not go through all that has been imported.
 
 
