@@ -19,7 +19,7 @@ from tlsviewer.progress import Progress
 compilers.finish(Progress())
 """
 # Each process takes the next file when it is free. tests/conftest.py says which tests stay together.
-SIDE_BY_SIDE = ("--numprocesses=logical", "--maxprocesses=4", "--dist=loadgroup", "--no-loadscope-reorder")
+SIDE_BY_SIDE = ("--numprocesses=logical", "--maxprocesses=4", "--no-loadscope-reorder")
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import platformdirs
 import pytest
 
 pytest_plugins = ["tests.forked", "tests.surveys", "tests.tangled"]
+WINDOW_TESTS = "tests/ui/"
 
 # Set before any kernel is declared, so that compiled kernels outlive the isolation below, in subprocesses too.
 os.environ.setdefault("NUMBA_CACHE_DIR", platformdirs.user_cache_dir("tlsviewer", appauthor=False))
@@ -15,17 +16,20 @@ os.environ.setdefault("NUMBA_CACHE_DIR", platformdirs.user_cache_dir("tlsviewer"
 gc.set_threshold(50_000)  # With the usual 700, importing and compiling set off collections all the time.
 
 
-def _opens_a_window(item):
-    return item.path.is_relative_to(Path(__file__).with_name("ui"))
-
-
-def pytest_itemcollected(item):
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_make_scheduler(config, log):
     """A file's tests run in one process. So do all of the window's, which would take the keyboard from each other."""
-    item.add_marker(pytest.mark.xdist_group("window" if _opens_a_window(item) else item.path.stem))
+    from xdist.scheduler import LoadFileScheduling
+
+    class Scheduling(LoadFileScheduling):
+        def _split_scope(self, nodeid):
+            return WINDOW_TESTS if nodeid.startswith(WINDOW_TESTS) else super()._split_scope(nodeid)
+
+    return Scheduling(config, log)
 
 
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: not _opens_a_window(item))  # The longest group starts first.
+    items.sort(key=lambda item: not item.nodeid.startswith(WINDOW_TESTS))  # The longest group starts first.
     gc.freeze()  # Later collections need not go through all that has been imported.
 
 
