@@ -43,6 +43,8 @@ def test_limbs_and_lassos_are_lit_and_then_given(newcomer, tangled_path):
     analyst.click(view, pixel((3, 0, 7.5)))
     picked = len(session.catch.lit)
     assert is_lit(FAR_TUFT) and not is_lit(NEAR_TUFT) and bar.isVisible() and not project.history
+    analyst.wait()
+    assert all(part.width() >= part.sizeHint().width() for part in (bar.words, bar.to_tree))
     analyst.press("-")
     assert len(session.catch.lit) < picked
     analyst.press("+", "+", "+")

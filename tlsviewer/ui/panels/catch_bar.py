@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtGui import QKeySequence, QMouseEvent, QShortcut
-from PySide6.QtWidgets import QFrame, QHBoxLayout, QLabel, QPushButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QBoxLayout, QFrame, QHBoxLayout, QLabel, QPushButton, QVBoxLayout, QWidget
 
 from tlsviewer.ui.actions import mending
 from tlsviewer.ui.catch import Catch
@@ -124,9 +124,8 @@ class CatchBar(QFrame):
             widget.setVisible(catch.prism is None)
 
     def _place(self) -> None:
-        layout = self.layout()
-        assert layout
-        layout.invalidate()
+        for layout in self.findChildren(QBoxLayout):  # Each row remembers the width of its former words.
+            layout.invalidate()
         self.resize(min(self.sizeHint().width(), self._view.width() - 2 * MARGIN), self.sizeHint().height())
         self.move(MARGIN, self._view.height() - self.height() - MARGIN)
 
