@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 
@@ -115,6 +117,29 @@ def test_a_split_tree_keeps_no_ring_on_the_other_stem(twins_path):
             rings = tree.stem.slices[tree.stem.slices["status"] == Status.ACCEPTED]
             assert rings["z"][-1] > jump + 3 and tree.height == pytest.approx(true.height, abs=1)
             assert np.abs(rings["x"] - axis_at(true.stem, rings["z"])[:, 0]).max() < 0.1
+
+
+def test_a_split_is_undone_reopened_and_run_again(twins_path, tmp_path):
+    def state(project):
+        return [(tree.number, tree.dbh, tree.height, tree.crown.area) for tree in project.trees.values()]
+
+    with Project.open(shutil.copytree(twins_path, tmp_path / twins_path.name)) as project:
+        while project.undo():
+            pass
+        thin, thick = sorted(project.trees.values(), key=lambda tree: tree.dbh)
+        project.apply("Miss it", [DeleteTree(thin.number, into=thick.number)])
+        whole = state(project)
+        _, new = project.split_tree(thick.number, 1.3)
+        split, owned = state(project), len(points_of(project, new.number))
+    with Project.open(project.path) as project:
+        assert state(project) == split
+        project.undo()
+        assert state(project) == whole
+        project.redo()
+        project.run(settings=project.settings.changed({"stems.slice_step": 0.25}))
+        np.testing.assert_allclose(state(project), split, rtol=0.02)
+        assert project.history[-1] not in project.orphans
+        assert len(points_of(project, new.number)) == pytest.approx(owned, rel=0.02)
 
 
 def test_the_trunk_below_a_fork_counts_once(tmp_path):
