@@ -4,12 +4,13 @@ Usage: python benchmarks/crown_speed.py PROJECT [--trees 20]
 
 It needs a display, and works on a temporary copy of the project. Trees are taken evenly from the list. Each is
 isolated, a limb halfway up its crown is aimed at and clicked, and Enter gives it to the neighbour that the window
-offers. The processor time beside each figure is that of the window's own thread, and for the sheet that of all threads.
+offers. The processor time beside each figure is that of all the program's threads together.
 """
 
 import argparse
 import time
 from collections.abc import Callable
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
@@ -22,17 +23,15 @@ from window import copy_of, report, rest, settle, window_on
 AIMING = 0.5  # s from when the cursor reaches a limb to the click
 
 
-def timed(
-    act: Callable[[], object], is_done: Callable[[], object], clock: Callable[[], float] = time.thread_time
-) -> tuple[float, float]:
+def timed(act: Callable[[], object], is_done: Callable[[], object] = lambda: True) -> tuple[float, float]:
     """By the clock and in processor time, until the views have painted."""
-    start, cpu = time.perf_counter(), clock()
+    start, cpu = time.perf_counter(), time.process_time()
     act()
     while not is_done():
         rest(0.005)
     for _ in range(2):
         QApplication.processEvents()
-    return time.perf_counter() - start, clock() - cpu
+    return time.perf_counter() - start, time.process_time() - cpu
 
 
 def limb_pixel(window) -> QPoint | None:
@@ -53,40 +52,39 @@ def main() -> None:
     parser.add_argument("--trees", type=int, default=20)
     options = parser.parse_args()
     application = QApplication([])
-    with copy_of(options.project) as project:
-        window = window_on(project)
+    with copy_of(options.project) as project, closing(window_on(project)) as window:
         session, view, press = window.session, window.workspace.panel("3D"), partial(QTest.keyClick, window)
 
         def sheet_is_drawn() -> bool:
             sheet = window.workspace.panel("Silhouettes")
             return bool(sheet.in_sight()) and sheet.complete
 
-        seconds = timed(partial(press, Qt.Key.Key_W), sheet_is_drawn, time.process_time)
+        seconds = timed(partial(press, Qt.Key.Key_W), sheet_is_drawn)
         report(f"first page, {len(window.workspace.panel('Silhouettes').in_sight())} silhouettes", [seconds])
         session.show(isolated=True)
         lights, gifts = [], []
         for number in session.order[:: max(len(session.order) // options.trees, 1)][: options.trees]:
             session.choose(number)
+            settle(window)
             press(Qt.Key.Key_F)
             settle(window)
             if (pixel := limb_pixel(window)) is None:
                 continue
             press(Qt.Key.Key_E)
-            QTest.mouseMove(view, pixel)
+            QTest.mouseMove(window.windowHandle(), view.mapTo(window, pixel))
             rest(AIMING)
-            lights.append(timed(partial(QTest.mouseClick, view, Qt.MouseButton.LeftButton, pos=pixel), lambda: True))
-            assert session.catch, f"No limb of tree {number} was lit."
+            lights.append(timed(partial(QTest.mouseClick, view, Qt.MouseButton.LeftButton, pos=pixel)))
+            assert session.catch, f"No limb of tree {number} was lit: {window.statusBar().message.text()}"
             settle(window)
             if session.catch.receiver(number) is None:  # It touches no tree, so the next in the list gets it.
                 press(Qt.Key.Key_Right)
                 settle(window)
             edits = len(session.project.history)
-            gifts.append(timed(partial(press, Qt.Key.Key_Return), lambda: True))
+            gifts.append(timed(partial(press, Qt.Key.Key_Return)))
             assert len(session.project.history) > edits, f"The limb of tree {number} was not given."
         print(f"{len(session.trees):,} trees, {session.store.count:,} points; 95th percentiles of {len(gifts)}")
         report("click to the lit limb", lights)
         report("gift to the new figures", gifts)
-        window.close()
     application.quit()
 
 

@@ -199,14 +199,14 @@ def mend(stand: Stand, tops: bool) -> Counter[str]:
             except InputError as error:
                 print(f"  true tree {index}: {error}")
             stand.look()
-    for index, made in edits.items():
-        counts.update(made)
+    for index in stand.heights:
+        counts.update(made := edits.get(index, []))
         if not stand.is_right(index):
             found = index in stand.number
             state = (
                 f"off by {stand.miss(index):.1f} m, IoU {stand.overlap(index, stand.owner):.2f}" if found else "missed"
             )
-            print(f"  true tree {index} after {', '.join(made) or 'no edit'}: {state}")
+            print(f"  true tree {index} after {', '.join(made) or 'no edit of its own'}: {state}")
     counts["mended"] = sum(map(stand.is_right, wrong)) + len(set(false) - set(stand.false))
     counts["off mended"] = sum(map(stand.is_right, off))
     counts["spoilt"] = sum(not stand.is_right(index) for index in stand.heights if index not in edits)
