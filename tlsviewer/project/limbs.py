@@ -4,6 +4,7 @@ from contextlib import suppress
 from functools import lru_cache, partial
 from itertools import product
 from math import floor
+from threading import Lock
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ _CELLS_KEPT = 256  # and so many of those: about 100 MB in a dense broadleaf sta
 _MARGIN = 1.5  # m about a crown's outline, within which its tree's points are taken
 _FARTHEST = 1e5  # m from the origin: beyond it lie map coordinates, given by mistake
 _LITTER = 0.25  # m above the ground: lower points of no tree are no limb
+_WORKING = Lock()  # so that a click waits for the reading ahead, and does not repeat it
 
 
 class Limb(NamedTuple):
@@ -83,8 +85,9 @@ def _tree_at(state: ProjectState, place: np.ndarray) -> tuple[np.ndarray, int, _
     box = box_of_trees([state.tree(number)]).grown(_MARGIN) if number else square.grown(_CELL - 0.01)
     if not box.holds(point):
         box = box_of(np.reshape([box, square], (-1, 2)))
-    trees = state.derive("limbs", (state.edits.outcome, state.store), lambda: lru_cache(8)(partial(_tree_in, state)))
-    return point, number, trees(number, box)
+    with _WORKING:
+        inputs = state.edits.outcome, state.store
+        return point, number, state.derive("limbs", inputs, lambda: lru_cache(8)(partial(_tree_in, state)))(number, box)
 
 
 def _tree_in(state: ProjectState, number: int, box: Box) -> _Tree | None:
