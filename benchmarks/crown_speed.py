@@ -1,6 +1,6 @@
 """How quickly the window shows the silhouettes, lights a limb, and gives it to another tree.
 
-Usage: python benchmarks/crown_speed.py PROJECT [--trees 20]
+Usage: python benchmarks/crown_speed.py PROJECT [--trees 20] [--aim 0.5]
 
 It needs a display, and works on a temporary copy of the project. Trees are taken evenly from the list. Each is
 isolated, a limb halfway up its crown is aimed at and clicked, and Enter gives it to the neighbour that the window
@@ -19,8 +19,6 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 from window import copy_of, report, rest, settle, window_on
-
-AIMING = 0.5  # s from when the cursor reaches a limb to the click
 
 
 def timed(act: Callable[[], object], is_done: Callable[[], object] = lambda: True) -> tuple[float, float]:
@@ -50,6 +48,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("project", type=Path)
     parser.add_argument("--trees", type=int, default=20)
+    parser.add_argument("--aim", type=float, default=0.5, help="seconds from reaching a limb to the click")
     options = parser.parse_args()
     application = QApplication([])
     with copy_of(options.project) as project, closing(window_on(project)) as window:
@@ -72,7 +71,7 @@ def main() -> None:
                 continue
             press(Qt.Key.Key_E)
             QTest.mouseMove(window.windowHandle(), view.mapTo(window, pixel))
-            rest(AIMING)
+            rest(options.aim)
             lights.append(timed(partial(QTest.mouseClick, view, Qt.MouseButton.LeftButton, pos=pixel)))
             assert session.catch, f"No limb of tree {number} was lit: {window.statusBar().message.text()}"
             settle(window)

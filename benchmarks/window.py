@@ -76,8 +76,9 @@ def repeat_trees(project: Path, count: int) -> None:
 
 
 def report(what: str, seconds: list[tuple[float, float]]) -> None:
-    (usual, _), (slow, slow_cpu), (worst, _) = 1000 * np.percentile(seconds, (50, 95, 100), axis=0)
-    print(f"{what:34}{slow:7.0f} ms   (median {usual:.0f}, worst {worst:.0f}; {slow_cpu:.0f} ms of CPU)")
+    (usual, usual_cpu), (slow, slow_cpu), (worst, _) = 1000 * np.percentile(seconds, (50, 95, 100), axis=0)
+    cpu = f"{slow_cpu:.0f} ms of CPU, median {usual_cpu:.0f}"
+    print(f"{what:34}{slow:7.0f} ms   (median {usual:.0f}, worst {worst:.0f}; {cpu})")
 
 
 def rest(seconds: float) -> None:
