@@ -33,6 +33,10 @@ def test_limbs_and_lassos_are_lit_and_then_given(newcomer, tangled_path):
         analyst.press("L")
         analyst.drag(view, (left, top), (right, top), (right, bottom), (left, bottom))
 
+    def label_of(tree):
+        analyst.scene().repaint()
+        return view.camera.project(view.contents.company.tops[tree.number]) - (0, 17)
+
     def undo():
         analyst.press("Ctrl+Z")
         assert not project.history
@@ -99,18 +103,16 @@ def test_limbs_and_lassos_are_lit_and_then_given(newcomer, tangled_path):
     analyst.press("Shift+I")
     session.choose(short.number, extend=True)
     session.selection.set(tall.number, 1.3, session.selection.numbers)
-    analyst.scene().repaint()
-    label = view.camera.project(view.contents.company.tops[short.number]) - (0, 17)
+    label = label_of(short)
     analyst.press("E")
     analyst.click(view, pixel((3, 0, 7.5)))
     analyst.click(view, label)
     assert owners_about(project, FAR_TUFT) == {short.number}
-    undo()
     session.choose(tall.number)
     analyst.press("J")
-    analyst.scene().repaint()
-    analyst.click(view, label)
+    analyst.click(view, label_of(short))
     assert short.number not in project.trees
+    analyst.press("Ctrl+Z")
     undo()
 
     # A lasso on the map
