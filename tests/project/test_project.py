@@ -1,3 +1,4 @@
+import re
 import shutil
 import sqlite3
 import zlib
@@ -79,7 +80,8 @@ def with_later_points(file, pattern):
 
 def one_digit_changed(file):
     data = bytearray(file.read_bytes())
-    data[data.index(b'"dbh":0.') + 8] ^= 1
+    for found in re.finditer(rb'"dbh":0\.', bytes(data)):  # Some builds of SQLite leave old copies in free pages.
+        data[found.end()] ^= 1
     file.write_bytes(data)
 
 
