@@ -9,7 +9,7 @@ import pytest
 import tlsviewer
 from tests.local_cluster import LocalCluster
 from tlsviewer import Project
-from tlsviewer.errors import InputError
+from tlsviewer.errors import Cancelled, InputError
 from tlsviewer.export import cloud
 from tlsviewer.progress import Progress
 
@@ -83,6 +83,17 @@ def test_a_campaign_spreads_its_plots_past_a_failed_one_and_a_dead_worker(
     with Project.open(measured_path, read_only=True) as project:
         tlsviewer.write(project, "local")
     assert files_of(Path("results/north"), "[tb]*.csv") == files_of(Path("local"), "[tb]*.csv")
+
+
+def test_a_cancelled_import_goes_on_from_its_finished_files(cluster, small_plot, measured_path, tmp_path):
+    progress = Progress(lambda stage, done, total: done and progress.cancel())
+    with Project.create(tmp_path / "plot") as project:
+        with pytest.raises(Cancelled):
+            project.add_scans(small_plot.scans, progress=progress, scheduler=cluster.address)
+        written = {file.stat().st_mtime_ns for file in project.path.glob(f"*/{'[0-9a-f]' * 16}/xyz")}
+        project.add_scans(small_plot.scans, scheduler=cluster.address)
+    assert written and written < {file.stat().st_mtime_ns for file in project.path.glob("points-1/*/xyz")}
+    assert files_of(project.path, "points-1/*/*") == files_of(measured_path, "points-1/*/*")
 
 
 def test_a_file_that_a_worker_finds_damaged_is_named_and_leaves_no_project(command, cluster, small_plot, tmp_path):
