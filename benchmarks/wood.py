@@ -52,7 +52,7 @@ def simulated(plot: Path) -> str:
 
 
 def measured_alone(xyz: np.ndarray) -> tuple[Wood, np.ndarray]:
-    """The wood of the thickest tree in a cloud, and which points are labelled as wood."""
+    """The wood of the tallest tree in a cloud, and which points are labelled as wood."""
     with tempfile.TemporaryDirectory() as out:
         cloud = laspy.create(point_format=0)
         cloud.header.scales = np.full(3, 1e-4)
@@ -61,7 +61,7 @@ def measured_alone(xyz: np.ndarray) -> tuple[Wood, np.ndarray]:
         with tlsviewer.run(Path(out, "tree.las"), out) as project:
             trees, local = list(project.trees.values()), project.frame.to_local(xyz)
             is_wood = np.isin(TreeParts(trees).of(local, project.tree_numbers(local)), (Part.STEM, Part.BRANCH))
-    return wood_of(max(trees, key=lambda tree: np.nan_to_num(tree.dbh))) if trees else Wood(), is_wood
+    return wood_of(max(trees, key=lambda tree: np.nan_to_num(tree.height))) if trees else Wood(), is_wood
 
 
 def real(library: Path) -> None:
@@ -84,7 +84,9 @@ def real(library: Path) -> None:
             line += f" | called wood {is_wood.mean():.0%} | thin wood with noise {noisy[-1]:+.0%}"
         print(line, flush=True)
     changes = np.nan_to_num(np.abs(halved), nan=1)
-    print(f"Halved: median {np.median(changes):.1%}, at most {changes.max():.1%}. With noise: {np.median(noisy):+.0%}")
+    print(
+        f"Halved: median {np.median(changes):.1%}, at most {changes.max():.1%}. With noise: {np.nanmedian(noisy):+.0%}"
+    )
 
 
 def cost(scans: Path, repeats: int) -> str:
