@@ -167,3 +167,11 @@ def test_a_project_of_format_1_gets_its_wood_at_the_next_run(request, tmp_path):
     with tlsviewer.Project.open(old) as project:  # Trees 4 and 5 have the crowns that the analyst's edits gave them.
         assert all(wood_of(project.tree(number)).volume >= project.tree(number).volume for number in (3, 4, 5))
     assert set(before["wood_volume_m3"]) == {""} and all("run the project" in why for why in before["no_wood_reason"])
+
+
+def test_the_wood_and_the_leaves_of_a_real_beech_are_told_apart(real_data, tmp_path):
+    scan, is_wood = real_data / "library" / "beech.laz", np.load(real_data / "library" / "beech_wood.npy")
+    with tlsviewer.run(scan, tmp_path) as project:
+        xyz = project.frame.to_local(laspy.read(scan).xyz)
+        is_leaf = TreeParts(project.trees.values()).of(xyz, project.tree_numbers(xyz)) == Part.LEAF
+    assert is_leaf[is_wood].mean() < 0.17 and is_leaf[~is_wood].mean() > 0.85

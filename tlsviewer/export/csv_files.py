@@ -1,6 +1,7 @@
 """The tables as CSV files."""
 
 import csv
+from itertools import chain
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -34,12 +35,18 @@ def write_table(table: Table, path: Path, options: ExportOptions, progress: Prog
     with path.open("w", encoding="utf-8-sig" if semicolons else "utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file, delimiter=";" if semicolons else ",")
         writer.writerow(table.columns)
-        done = 0
+        done, is_numbers = 0, all(column.dtype.kind in "if" for column in table.columns.values())
+        forms = (f"%.{table.decimals[name]}f" if name in table.decimals else "%d" for name in table.columns)
+        line = writer.dialect.delimiter.join(forms) + writer.dialect.lineterminator
         for batch in table.batches():
             progress.report(f"Writing {path.name}", done, len(table))
+            done += (count := len(next(iter(batch.values()))))
+            if is_numbers:  # Such tables are the long ones, and one formatting call takes half the time of the writer.
+                text = (line * count % tuple(chain.from_iterable(zip(*batch.values(), strict=True)))).replace("nan", "")
+                file.write(text.replace(".", ",") if options.decimal_comma else text)
+                continue
             cells = [_cells(values, table.decimals.get(name), options) for name, values in batch.items()]
             writer.writerows(zip(*cells, strict=True))
-            done += len(cells[0])
 
 
 def _cells(values: list, decimals: int | None, options: ExportOptions) -> list:

@@ -16,6 +16,7 @@ from tlsviewer.algorithms.kernel import kernel
 # Voxels are linked to those in the next cubes, and so is one voxel of each larger cube. The long links cost much more,
 # and are taken only across shadows and in sparse clouds. The last size sets the widest gap, which is about 2 m.
 _CUBES = (VOXEL, 0.2, 0.4, 1.2)  # m
+_LINKS_PER_CUBE = 13
 _SPACE = 0.4  # m: the cubes in which the space that a crown fills is counted, whatever the density of its points
 _TOUCHING = 0.13  # m between the centres of voxels that have no gap between them
 _NO_GAP = 0.03  # m: a narrower one is chance
@@ -50,19 +51,19 @@ class Routes(NamedTuple):
 
 def find_routes(centres: np.ndarray, counts: np.ndarray, on_stem: np.ndarray, off_axis: np.ndarray) -> Routes:
     """For voxels with those `centres` (n, 3) and `counts` of points, `off_axis` metres from the stem's line."""
-    rows, links, space = np.arange(len(centres), dtype=np.int32), [], np.empty(0)
+    rows = cube = np.arange(len(centres), dtype=np.int32)
+    links, space = [], np.empty(0)
     for size in _CUBES:
-        keys, first = np.unique(cube_keys(centres[rows], size), return_index=True)
-        rows = rows[first]
-        pairs = np.empty((13 * len(keys), 2), np.int32)
-        links.append(rows.take(pairs[: _next_cubes(keys, pairs)]))
+        keys = cube_keys(centres.take(rows, axis=0), size)
+        keys, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        rows, cube = rows[first], inverse[cube]
+        pairs, gaps = np.empty((_LINKS_PER_CUBE * len(keys), 2), np.int32), np.empty(_LINKS_PER_CUBE * len(keys), "f4")
+        count = _link_cubes(keys, rows, centres, pairs, gaps)
+        links.append((pairs[:count], gaps[:count]))
         if size == _SPACE:
-            cube = np.searchsorted(keys, cube_keys(centres, size)).clip(max=len(keys) - 1)
-            space = np.where(on_stem, 0, size**3 / np.bincount(cube)[cube])
-    pairs = np.concatenate(links)
-    step = centres.take(pairs[:, 0], axis=0) - centres.take(pairs[:, 1], axis=0)
-    gaps = np.sqrt(np.einsum("ij,ij->i", step, step)) - np.float32(_TOUCHING)
-    starts, neighbours, gaps = both_ways(pairs, gaps, len(centres))
+            space = np.where(on_stem, 0, (size**3 / np.bincount(cube))[cube])
+    starts, neighbours, gaps = both_ways(*map(np.concatenate, zip(*links, strict=True)), len(centres))
+    touching = np.diff(np.searchsorted(np.flatnonzero(gaps < _NO_GAP), starts))
     grain = grain_of(centres, starts, neighbours, gaps, np.zeros(len(centres), np.float32))
     rates = counts**-COSTS.fullness * np.minimum(COSTS.on_axis + (off_axis / COSTS.axis_width) ** 2, 1)
     height = centres[:, 2] - centres[on_stem, 2].min()
@@ -70,7 +71,6 @@ def find_routes(centres: np.ndarray, counts: np.ndarray, on_stem: np.ndarray, of
     parent, order, heap, slot = np.full((4, len(centres)), -1, np.int32)
     queue = np.empty_like(cost), heap, slot
     order = order[: _search(centres, starts, neighbours, grain, rates, cost, on_stem, COSTS, parent, order, *queue)]
-    touching = np.diff(np.append(0, np.cumsum(gaps < _NO_GAP, dtype=np.int32))[starts])
     return Routes(parent, order, space, carried(order, parent, space), lineness_of(grain), touching)
 
 
@@ -87,8 +87,10 @@ def busiest_children(order: np.ndarray, parent: np.ndarray, load: np.ndarray) ->
 
 
 @kernel
-def _next_cubes(keys: np.ndarray, pairs: np.ndarray) -> int:
-    """Put into `pairs` (m, 2) each pair of the sorted cubes that touch, once. Returns how many there are."""
+def _link_cubes(
+    keys: np.ndarray, rows: np.ndarray, centres: np.ndarray, pairs: np.ndarray, gaps: np.ndarray
+) -> int:
+    """Link the voxels in `rows` whose sorted cubes touch, each pair once. Returns how many links there are."""
     count = 0
     for column in range(4, 9):  # of the nine about a cube: its own, and those with greater keys
         shift, b = ((column // 3 - 1) << 2 * AXIS_BITS) + ((column % 3 - 1) << AXIS_BITS), 0
@@ -97,7 +99,10 @@ def _next_cubes(keys: np.ndarray, pairs: np.ndarray) -> int:
                 b += 1
             for other in range(b, min(b + 3, len(keys))):
                 if keys[other] <= keys[a] + shift + 1:
-                    pairs[count, 0], pairs[count, 1] = a, other
+                    one, two, squared = rows[a], rows[other], 0.0
+                    for d in range(3):
+                        squared += (centres[one, d] - centres[two, d]) ** 2
+                    pairs[count, 0], pairs[count, 1], gaps[count] = one, two, np.sqrt(squared) - _TOUCHING
                     count += 1
     return count
 

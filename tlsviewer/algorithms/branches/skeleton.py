@@ -22,6 +22,7 @@ _LEAST_LENGTH = 0.3  # m: a shorter chain is no limb
 _LEAST_SPACE = 0.1  # m³ of crown that a limb carries
 _CLAIM = 0.13  # m outside the bark
 _CROSSING, _CLEAR = 0.45, 0.7  # m: a chain that has run clear for the second may cross a limb for the first
+_LEAST_TRIED = 0.035  # m: no circles are looked for on a limb whose usual diameter is less
 _THICKER = 2.5  # times its usual radius, up to which a limb's circles are looked for,
 _THICKER_THAN_STEM = 1.25  # and times the stem's at its crown
 
@@ -47,23 +48,18 @@ def grow_skeleton(cloud: TreeCloud, routes: Routes, on_stem: np.ndarray, stem_di
     usual = usual_diameter(share, np.sqrt(share), stem_diameter) / 2  # the way to the tip is not known yet
 
     room = len(cloud.centres) + int(cloud.columns.starts[-1]) + 1000
-    xyz, parent, voxel = np.empty((room, 3)), np.empty(room, np.int32), np.empty(room, np.int32)
+    xyz, parent = np.zeros((room, 3)), np.empty(room, np.int32)
     radius, diameter, width = np.empty(room), np.full(room, np.nan), np.full(room, np.nan)
-    claimant, count = np.where(on_stem, ON_STEM, _FREE).astype(np.int32), 0
-    chains = cloud.centres, routes.parent, onward, claimant
-    way, along, found = np.empty(2000, np.int32), np.empty(2000), np.empty(4096, np.int64)  # the kernels' work arrays
-    for head in heads[np.argsort(-load[heads], kind="stable")].tolist():
-        while head >= 0:
-            first = count
-            head, count = _lay_limb(*chains, head, xyz, parent, voxel, count, way, along)
-            if count == first:
-                continue
-            limb = slice(first + (parent[first] == ON_STEM), count)
-            radius[first:count] = usual[voxel[first:count]]
-            if _THICKER * radius[limb.start] > 2 * LEAST_RADIUS and count - limb.start >= 3:
-                greatest = np.minimum(_THICKER * radius[limb], _THICKER_THAN_STEM * stem_diameter / 2)
-                diameter[limb], width[limb] = _centre_on_circles(cloud, xyz[limb], radius[limb], greatest)
-            _claim(cloud.columns, cloud.centres, claimant, xyz, radius, limb.start, count, found)
+    claimant = np.where(on_stem, ON_STEM, _FREE).astype(np.int32)
+    heads = heads[np.argsort(-load[heads], kind="stable")]
+    work = np.empty(2000, np.int32), np.empty(2000), np.empty(4096, np.int64)
+    arrays = cloud.columns, cloud.centres, routes.parent, onward, usual, heads, claimant, xyz, parent, radius
+    chain, first, count = _lay_limbs(*arrays, *work, 0, 0, 0)
+    while first < count:
+        limb = slice(first, count)
+        greatest = np.minimum(_THICKER * radius[limb], _THICKER_THAN_STEM * stem_diameter / 2)
+        diameter[limb], width[limb] = _centre_on_circles(cloud, xyz[limb], radius[limb], greatest)
+        chain, first, count = _lay_limbs(*arrays, *work, chain, first, count)
     node = _nearest_claim(routes.order, routes.parent, claimant)
     hangs = np.flatnonzero(node >= 0)
     space = np.bincount(node[hangs], routes.space[hangs], count)
@@ -97,62 +93,72 @@ def _centre_on_circles(
 
 
 @kernel
-def _lay_limb(
-    centres: np.ndarray, before: np.ndarray, onward: np.ndarray, claimant: np.ndarray, head: int,
-    xyz: np.ndarray, parent: np.ndarray, voxel: np.ndarray, count: int, way: np.ndarray, along: np.ndarray,
-) -> tuple[int, int]:  # fmt: skip
-    """Add nodes along the next free stretch of a chain. Returns where the chain goes on, or -1, and their count."""
-    while head >= 0 and claimant[head] != _FREE:
-        head = onward[head]
-    if head < 0:
-        return -1, count
-    size, free = 1, 0
-    way[0], along[0] = before[head], 0.0
-    while head >= 0 and size < len(way):
-        squared = 0.0
-        for d in range(3):
-            squared += (centres[head, d] - centres[way[size - 1], d]) ** 2
-        way[size], along[size] = head, along[size - 1] + np.sqrt(squared)
-        if claimant[head] == _FREE:
-            free = size
-        elif along[free] < _CLEAR or along[size] - along[free] > _CROSSING:
-            break
-        head, size = onward[head], size + 1
-    steps = int(along[free] / STEP + 0.5)
-    if along[free] - along[1] < _LEAST_LENGTH - 0.1 or count + steps >= len(xyz):
-        return head, count
+def _lay_limbs(
+    columns: Columns, centres: np.ndarray, before: np.ndarray, onward: np.ndarray, usual: np.ndarray, heads: np.ndarray,
+    claimant: np.ndarray, xyz: np.ndarray, parent: np.ndarray, radius: np.ndarray,
+    way: np.ndarray, along: np.ndarray, found: np.ndarray, chain: int, first: int, count: int,
+) -> tuple[int, int, int]:  # fmt: skip
+    """Add a limb along each free stretch of the chains that start at `heads`, from that `chain` on.
 
-    root = way[0]
-    while claimant[root] == _FREE:
-        root = before[root]
-    last = claimant[root]
-    if last == ON_STEM:
-        for d in range(3):
-            xyz[count, d] = centres[root, d]
-        parent[count], voxel[count], last, count = ON_STEM, way[1], count, count + 1
-    k = 1
-    for step in range(1, steps + 1):
-        # A node is the mean of the way over a step's length about it, which smooths out the voxels' zigzag.
-        x = y = z = 0.0
-        at = along[free] * step / steps
-        for sample in range(-2, 3):
-            wanted = at + sample * min(STEP / 3, (along[free] - at) / 2)
-            while k > 1 and along[k - 1] > wanted:
-                k -= 1
-            while k < free and along[k] < wanted:
-                k += 1
-            a, b, share = way[k - 1], way[k], (wanted - along[k - 1]) / (along[k] - along[k - 1] + 1e-9)
-            x += centres[a, 0] + share * (centres[b, 0] - centres[a, 0])
-            y += centres[a, 1] + share * (centres[b, 1] - centres[a, 1])
-            z += centres[a, 2] + share * (centres[b, 2] - centres[a, 2])
-            if sample == -1:
-                voxel[count] = b
-        xyz[count, 0], xyz[count, 1], xyz[count, 2], parent[count] = x / 5, y / 5, z / 5, last
-        last, count = count, count + 1
-    for k in range(1, free + 1):
-        if claimant[way[k]] == _FREE:
-            claimant[way[k]] = count - steps + min(max(int(along[k] / along[free] * steps - 0.5), 0), steps - 1)
-    return head, count
+    It stops at a limb that may have circles, and returns the chain, that limb's `first` node and the `count` of nodes,
+    with which to go on. At the end the last two are equal. `way`, `along` and `found` are for work.
+    """
+    while True:
+        _claim(columns, centres, claimant, xyz, radius, first, count, found)
+        first = count
+        while chain < len(heads) and (heads[chain] < 0 or claimant[heads[chain]] != _FREE):
+            if heads[chain] < 0:
+                chain += 1
+            else:
+                heads[chain] = onward[heads[chain]]
+        if chain == len(heads):
+            return chain, first, count
+
+        head, size, free = heads[chain], 1, 0
+        way[0], along[0] = before[head], 0.0
+        while head >= 0 and size < len(way):
+            squared = 0.0
+            for d in range(3):
+                squared += (centres[head, d] - centres[way[size - 1], d]) ** 2
+            way[size], along[size] = head, along[size - 1] + np.sqrt(squared)
+            if claimant[head] == _FREE:
+                free = size
+            elif along[free] < _CLEAR or along[size] - along[free] > _CROSSING:
+                break
+            head, size = onward[head], size + 1
+        heads[chain], steps = head, int(along[free] / STEP + 0.5)
+        if along[free] - along[1] < _LEAST_LENGTH - 0.1 or count + steps >= len(xyz):
+            continue
+
+        root = way[0]
+        while claimant[root] == _FREE:
+            root = before[root]
+        last = claimant[root]
+        if last == ON_STEM:
+            for d in range(3):
+                xyz[count, d] = centres[root, d]
+            parent[count], last, count = ON_STEM, count, count + 1
+        first, k = count, 1
+        for step in range(1, steps + 1):
+            # A node is the mean of the way over a step's length about it, which smooths out the voxels' zigzag.
+            at = along[free] * step / steps
+            for sample in range(-2, 3):
+                wanted = at + sample * min(STEP / 3, (along[free] - at) / 2)
+                while k > 1 and along[k - 1] > wanted:
+                    k -= 1
+                while k < free and along[k] < wanted:
+                    k += 1
+                a, b, share = way[k - 1], way[k], (wanted - along[k - 1]) / (along[k] - along[k - 1] + 1e-9)
+                for d in range(3):
+                    xyz[count, d] += (centres[a, d] + share * (centres[b, d] - centres[a, d])) / 5
+                if sample == -1:
+                    radius[count] = usual[b]
+            parent[count], last, count = last, count, count + 1
+        for k in range(1, free + 1):
+            if claimant[way[k]] == _FREE:
+                claimant[way[k]] = first + min(max(int(along[k] / along[free] * steps - 0.5), 0), steps - 1)
+        if steps >= 3 and 2 * radius[first] > _LEAST_TRIED:
+            return chain, first, count
 
 
 @kernel
