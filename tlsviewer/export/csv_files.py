@@ -1,8 +1,8 @@
 """The tables as CSV files."""
 
 import csv
-from itertools import chain
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 
 from tlsviewer.errors import writing

@@ -51,8 +51,8 @@ class Routes(NamedTuple):
 
 def find_routes(centres: np.ndarray, counts: np.ndarray, on_stem: np.ndarray, off_axis: np.ndarray) -> Routes:
     """For voxels with those `centres` (n, 3) and `counts` of points, `off_axis` metres from the stem's line."""
-    rows = cube = np.arange(len(centres), dtype=np.int32)
-    links, space = [], np.empty(0)
+    rows: np.ndarray = np.arange(len(centres), dtype=np.int32)
+    cube, links, space = rows, [], np.empty(0)
     for size in _CUBES:
         keys = cube_keys(centres.take(rows, axis=0), size)
         keys, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
@@ -87,9 +87,7 @@ def busiest_children(order: np.ndarray, parent: np.ndarray, load: np.ndarray) ->
 
 
 @kernel
-def _link_cubes(
-    keys: np.ndarray, rows: np.ndarray, centres: np.ndarray, pairs: np.ndarray, gaps: np.ndarray
-) -> int:
+def _link_cubes(keys: np.ndarray, rows: np.ndarray, centres: np.ndarray, pairs: np.ndarray, gaps: np.ndarray) -> int:
     """Link the voxels in `rows` whose sorted cubes touch, each pair once. Returns how many links there are."""
     count = 0
     for column in range(4, 9):  # of the nine about a cube: its own, and those with greater keys
