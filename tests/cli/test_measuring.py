@@ -174,7 +174,7 @@ def test_an_earlier_export_in_the_folder_is_not_taken_for_a_scan(command, small_
         assert command("export", out / "plot.tlsproj", "--out", folder, "--format", "laz,ply,csv").status == 0
     found, notes = find_scans([scans])
     assert [path.name for path in found] == [path.name for path in small_plot.scans]
-    assert sum("earlier export" in note for note in notes) == 2
+    assert sum("earlier export" in note for note in notes) == 3
     assert find_scans([out])[0] == [out / "points.laz"]
 
 

@@ -48,7 +48,8 @@ _TREE_LIST = "it is a list of trees, not a point cloud"
 _TRAJECTORY = "it is a scanner's trajectory"
 _FEW_ROWS = "it has too few rows to be a scan"
 _OWN_CLOUD = "it is an earlier export, and repeats the points of its scans"
-_OWN_EXPORTS = {"points.laz": _OWN_CLOUD, "stems.ply": "it is an earlier export of stem meshes"}
+_OWN_MESHES = "it is an earlier export of meshes"
+_OWN_EXPORTS = {"points.laz": _OWN_CLOUD, "stems.ply": _OWN_MESHES, "trees.ply": _OWN_MESHES}
 _MAKER_BYTES = 100  # of a LAS or PLY header, within which the program that wrote it is named
 _AS_THE_FILE_SAYS = ReadOptions()
 
