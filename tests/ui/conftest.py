@@ -11,7 +11,7 @@ import pytest
 from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtGui import QKeySequence, QMouseEvent, QWheelEvent
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication, QInputDialog
+from PySide6.QtWidgets import QApplication, QInputDialog, QMenu
 
 from tlsviewer import export
 from tlsviewer.ui import preferences
@@ -82,7 +82,7 @@ class Analyst:
         action = self.session.actions[name]
         assert action.isEnabled(), action.toolTip()
         if choice is None:
-            menu = next(top.menu() for top in self.window.menuBar().actions() if action in top.menu().actions())
+            menu = next(menu for menu in self.window.menuBar().findChildren(QMenu) if action in menu.actions())
         else:
             menu = action.menu()
         menu.popup(self.window.geometry().center())
