@@ -3,10 +3,11 @@
 import csv
 import shutil
 import threading
+import warnings
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
+from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QApplication, QDockWidget, QFileDialog, QMessageBox, QPushButton
 
@@ -21,7 +22,9 @@ def drop(analyst, *paths):
     data = QMimeData()
     data.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
     rest = Qt.DropAction.CopyAction, data, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
-    QApplication.sendEvent(analyst.window, QDragEnterEvent(QPointF(600, 300), *rest))
+    with warnings.catch_warnings(action="ignore"):  # Qt 6.10 takes only a QPoint here, and 6.12 deprecates that.
+        entering = QDragEnterEvent(QPoint(600, 300), *rest)
+    QApplication.sendEvent(analyst.window, entering)
     QApplication.sendEvent(analyst.window, QDropEvent(QPointF(600, 300), *rest))
     analyst.wait()
 
