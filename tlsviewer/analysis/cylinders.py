@@ -94,7 +94,7 @@ def _with_limbs(tree: Tree, stem: Cylinders, limbs: Limbs) -> Cylinders:
     row_of = len(stem.end) + np.cumsum(~is_root) - 1
     row_of[roots] = host
     others = start, xyz[rows], diameter[rows], row_of[parent[rows]], branch[rows], order[rows], is_measured[rows], rows
-    return Cylinders(*map(np.concatenate, zip(stem, others, strict=True)))
+    return Cylinders._make(np.concatenate(pair) for pair in zip(stem, others, strict=True))
 
 
 def _on_bark(stem: Cylinders, host: np.ndarray, xyz: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from tlsviewer.algorithms.compiling.signatures import member, type_from
 from tlsviewer.lock import take_lock
 
 _YOUNG_OBJECTS = 1_000_000  # between garbage collections, of which numba's many small objects cause hundreds
+_NEWEST_TRIED = (0, 68)  # numba's private parts are left alone in any later version
 
 
 def compile_entry(entry: Entry) -> None:
@@ -28,9 +29,12 @@ def _skip_what_only_running_needs() -> None:
 
     No kernel can be called in this process afterwards. What is cached is the same.
     """
+    from numba import version_info
     from numba.core import codegen, cpu
     from numba.core.registry import cpu_target
 
+    if version_info.short > _NEWEST_TRIED:
+        return
     cpu_target.target_context.refresh()  # This makes the code that every kernel calls to allocate arrays.
     library: Any = codegen.JITCodeLibrary
     finalize, optimise = library._finalize_final_module, library._optimize_functions
