@@ -15,7 +15,6 @@ import numpy as np
 
 from tlsviewer import export
 from tlsviewer.export.laz_encoder import CHUNK_POINTS, compress
-from tlsviewer.export.laz_file import EXTRA_BYTES
 from tlsviewer.project.project import Project
 
 
@@ -37,9 +36,10 @@ def encoding_floor(path: Path) -> float:
     """The CPU seconds that compressing the same records takes."""
     seconds = 0.0
     with laspy.open(path) as file:
+        layout = file.header.point_format
         for points in file.chunk_iterator(CHUNK_POINTS):
             start = time.thread_time()
-            compress(file.header.point_format.id, EXTRA_BYTES, points.array.view(np.uint8))
+            compress(layout.id, layout.num_extra_bytes, points.array.view(np.uint8))
             seconds += time.thread_time() - start
     return seconds
 
