@@ -62,10 +62,10 @@ def main(path: Path) -> None:
         for number, place, cylinders in largest_limbs(session):
             print(f"tree {number}: {cylinders:,} cylinders", flush=True)
             session.choose(number)
-            timed("open", partial(session.open_limb, place))
+            timed("open", partial(session.slices.open_limb, place))
             timed("drag", partial(slices.set_circle, session, np.zeros(2), 0.05))
             for name in ACTIONS:
-                session.open_limb(place)
+                session.slices.open_limb(place)
                 timed(name, session.actions[name].trigger)
         window.close()
     for name, spent in times.items():

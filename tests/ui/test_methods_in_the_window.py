@@ -69,7 +69,7 @@ def test_every_fitter_is_compared_on_the_slice_and_a_click_takes_one(analyst):
 
     analyst.press("Up")
     analyst.wait(lambda: sheet.comparison)
-    assert sheet.comparison.slice_["z"] == analyst.session.slice["z"] > fits["default"]["z"]
+    assert sheet.comparison.slice_["z"] == analyst.session.slices.chosen["z"] > fits["default"]["z"]
 
 
 def test_the_sheet_fits_nothing_while_it_is_hidden_or_has_no_tree(analyst):

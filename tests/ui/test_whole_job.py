@@ -51,10 +51,10 @@ def test_from_scans_through_run_and_slices_to_the_exported_files(newcomer, small
     image = view.grab().toImage()
     assert len({image.pixel(x, y) for x in range(0, image.width(), 9) for y in range(0, image.height(), 9)}) > 400
 
-    slice_view, index = analyst.panel("Tree").slice, session.slice_index
+    slice_view, index = analyst.panel("Tree").slice, session.slices.row
     picture = slice_view.grab().toImage()
     analyst.press("Up", "Up", "Down")
-    assert session.slice_index == index + 1
+    assert session.slices.row == index + 1
     assert slice_view.grab().toImage() != picture
 
     analyst.press(*["Space"] * 6)

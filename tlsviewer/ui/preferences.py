@@ -1,4 +1,4 @@
-"""What is remembered between starts: the layout, the theme, recent projects and the user's species."""
+"""What is remembered between starts: the layout, some display choices, recent projects and the user's species."""
 
 from contextlib import suppress
 from datetime import datetime

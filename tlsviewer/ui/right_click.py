@@ -25,12 +25,12 @@ class Subject(NamedTuple):
 
     @classmethod
     def of_slice(cls, session: Session, row: int) -> "Subject":
-        """One of `session.slices`."""
-        tree, limb = session.tree, session.limb
+        """One of `session.slices.all`."""
+        tree, limb = session.tree, session.slices.limb
         if tree is None:
             return cls()
         place = tuple(limb.places[row].tolist()) if limb else None
-        return cls(tree.number, float(session.slices["z"][row] - tree.z), is_slice=True, limb=place)
+        return cls(tree.number, float(session.slices.all["z"][row] - tree.z), is_slice=True, limb=place)
 
 
 def chosen_slice(session: Session) -> Subject:

@@ -14,15 +14,12 @@ from PySide6.QtWidgets import QApplication, QWidget
 
 from tlsviewer.algorithms.compiling.ahead import compilers
 from tlsviewer.analysis.leads import Lead
-from tlsviewer.analysis.limb_slices import LimbSlices, Place
 from tlsviewer.analysis.tree_figures import Context
 from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Frame
 from tlsviewer.model.inventory import Inventory
 from tlsviewer.model.scan import Points, Scan
-from tlsviewer.model.slices import new_slices
 from tlsviewer.model.tree import Tree
-from tlsviewer.project.edits.slices import nearest_slice
 from tlsviewer.project.history.audit_trail import Update
 from tlsviewer.project.project import Project
 from tlsviewer.ui import fetching, preferences, theme
@@ -30,17 +27,8 @@ from tlsviewer.ui.catch import Catch
 from tlsviewer.ui.display import Display
 from tlsviewer.ui.gesture import Gesture
 from tlsviewer.ui.jobs import Jobs
-from tlsviewer.ui.open_limb import OpenLimb
-from tlsviewer.ui.selection import (
-    Lasso,
-    Selection,
-    Spot,
-    opening_height,
-    opening_spot,
-    slice_heights,
-    spot_of,
-    to_review,
-)
+from tlsviewer.ui.selection import Selection, Spot, opening_height, opening_spot, spot_of, to_review
+from tlsviewer.ui.shown_slices import ShownSlices
 from tlsviewer.ui.tree_columns import Stems
 
 if TYPE_CHECKING:
@@ -96,10 +84,10 @@ class Session(QObject):
         super().__init__()
         self.window = window  # the parent for dialogs
         self.project: Project | None = None
-        self.selection, self.jobs, self.display = Selection(), Jobs(), Display(theme=theme.current().name)
+        self.selection, self.jobs, self.display = Selection(), Jobs(), _remembered_display()
         self.actions: dict[str, QAction] = {}  # by name
         self.tool: Tool | None = None
-        self.lassos: tuple[Lasso, ...] = ()  # on the chosen slice
+        self.slices = ShownSlices(self.selection, lambda: self.tree, lambda: self.bench if self.store else None)
         self.catch: Catch | None = None  # the points that the tool is about to give
         self.spot: Spot | None = None
         self.trees: Mapping[int, Tree] = {}
@@ -117,7 +105,6 @@ class Session(QObject):
         self._stem_timer = QTimer(self, singleShot=True, interval=SETTLE_MS)
         self._stem_timer.timeout.connect(self._fetch_stem_points)
         self._unsubscribe: Callable[[], None] = lambda: None
-        self._open_limb = OpenLimb()
         self._stem_number: int | None = None
         self._chosen: int | Lead | None = None
         self._announced.connect(self._update)
@@ -153,39 +140,8 @@ class Session(QObject):
         return None if self.selection.number is None else self.trees.get(self.selection.number)
 
     @property
-    def limb(self) -> LimbSlices | None:
-        """The chosen tree's limb whose slices are shown in place of the stem's."""
-        tree, place = self.tree, self.selection.place
-        return self._open_limb.at(tree, place, self.bench) if tree and place and self.store else None
-
-    @property
     def shows_wood(self) -> bool:
         return self.display.wood or self.selection.place is not None
-
-    @property
-    def slices(self) -> np.ndarray:
-        """Of the open limb, or else of the chosen tree's stem."""
-        return self.limb.slices if self.limb else self.tree.stem.slices if self.tree else new_slices(0)
-
-    @property
-    def slice_index(self) -> int:
-        if self.limb and self.selection.place:
-            return self.limb.row_at(self.selection.place)
-        return nearest_slice(self.tree, self.selection.height) if self.tree else 0
-
-    @property
-    def slice(self) -> np.ndarray | None:
-        return self.slices[self.slice_index] if self.tree else None
-
-    @property
-    def slice_rows(self) -> range:
-        """The selected run of `slices`, which is most often the one slice."""
-        if not self.tree:
-            return range(0)
-        other = self.selection.other_place if self.limb else self.selection.other_end
-        row_at: Callable[[Any], int] = self.limb.row_at if self.limb else partial(nearest_slice, self.tree)
-        ends = self.slice_index, self.slice_index if other is None else row_at(other)
-        return range(min(ends), max(ends) + 1)
 
     @property
     def place_in_order(self) -> int | None:
@@ -244,31 +200,6 @@ class Session(QObject):
             height = self.selection.height if number is None else opening_height(self.trees[number])
         self.selection.set(number, height, others)
 
-    def choose_height(self, height: float, extend: bool = False) -> None:
-        """Go to the stem's nearest slice. With `extend`, those on the way are selected too."""
-        selection, extend = self.selection, extend and not self.limb
-        if self.tree:
-            other_end = selection.height if selection.other_end is None else selection.other_end
-            height = float(slice_heights(self.tree)[nearest_slice(self.tree, height)])
-            selection.set(selection.number, height, selection.numbers, other_end if extend else None)
-
-    def choose_slice(self, row: int, extend: bool = False) -> None:
-        """The same for one of `slices`."""
-        if limb := self.limb:
-            self.open_limb(limb.places[row], (self.selection.other_place or self.selection.place) if extend else None)
-        elif self.tree:
-            self.choose_height(float(slice_heights(self.tree)[row]), extend)
-
-    def open_limb(self, place: Place, other_end: tuple[float, ...] | None = None) -> None:
-        """Go to a slice of one of the chosen tree's limbs, by one of `LimbSlices.places`."""
-        if self.tree:
-            places = tuple(map(float, place)), other_end
-            self.selection.set(self.tree.number, float(place[2]) - self.tree.z, self.selection.numbers, None, places)
-
-    def leave_limb(self) -> None:
-        if self.selection.place:
-            self.choose_height(self.selection.height)
-
     def look_at(self, spot: Spot | None, frame: bool = True) -> None:
         if spot or self.spot:
             self.spot = spot
@@ -288,6 +219,7 @@ class Session(QObject):
         if self.display.hidden_scans != before.hidden_scans:
             self._take_store()
         if self.display.leaves_outside != before.leaves_outside:
+            preferences.put("leaves outside", "yes" if self.display.leaves_outside else "no")
             self._take_trees(everything=False)
             self.trees_changed.emit()
         self.display_changed.emit()
@@ -313,7 +245,7 @@ class Session(QObject):
     def hold(self, catch: Catch | None) -> None:
         if catch is not self.catch:
             if catch:
-                self.leave_limb()  # Del is about the lit points now.
+                self.slices.leave_limb()  # Del is about the lit points now.
             self.catch = catch
             self.catch_changed.emit()
 
@@ -388,7 +320,7 @@ class Session(QObject):
             self._find_spot(frame=False)  # A new result is first seen whole.
         elif self.tree:
             numbers = selection.numbers & self.trees.keys()
-            places = (selection.place, selection.other_place) if self.limb else (None, None)
+            places = (selection.place, selection.other_place) if self.slices.limb else (None, None)
             selection.set(selection.number, selection.height, numbers, selection.other_end, places)
         elif selection.number is not None or selection.lead not in (None, *self.leads):
             self.choose(self.order[place % len(self.order)] if self.order else None)
@@ -434,7 +366,6 @@ class Session(QObject):
             self.jobs.fetch("kernels", partial(fetching.warm_views, project), partial(warmed, project))
 
     def _selected(self) -> None:
-        self.lassos = ()
         if (self.selection.lead or self.selection.number) != self._chosen:
             self._find_spot()
         if self.selection.number != self._stem_number:
@@ -454,3 +385,7 @@ class Session(QObject):
 
         if self.store and self.tree:
             self.jobs.fetch("stem points", partial(fetching.round_stem, self.store, self.tree), take)
+
+
+def _remembered_display() -> Display:
+    return Display(theme=theme.current().name, leaves_outside=preferences.text("leaves outside") == "yes")

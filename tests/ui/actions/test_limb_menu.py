@@ -33,41 +33,44 @@ def test_a_clicked_limb_is_corrected_with_the_keys_and_gestures_of_a_stem(analys
     analyst.click(view, pixel := second_leader(analyst))
     analyst.wait()
     assert view.refiner.wood.picture and card.limb.isVisible() and not session.actions["retrace up"].isEnabled()
-    assert analyst.panel("Slices").count() == len(session.limb.nodes)
+    assert analyst.panel("Slices").count() == len(session.slices.limb.nodes)
 
-    row, radius = session.slice_index, float(session.slice["diameter"]) / 2
+    row, radius = session.slices.row, float(session.slices.chosen["diameter"]) / 2
     analyst.drag(card.slice, *card.slice.to_pixels(np.outer((1, 1.2, 1.4), (radius, 0))), release=False)
     assert card.slice.drag_captions()[1][0].startswith(f"Wood {before:.3f} →")
     analyst.release(card.slice, card.slice.to_pixels(np.array([1.4 * radius, 0])))
-    assert session.slice["diameter"] == pytest.approx(2.8 * radius, rel=0.03) and session.slice_index == row
+    assert session.slices.chosen["diameter"] == pytest.approx(2.8 * radius, rel=0.03) and session.slices.row == row
     assert wood_of(session.tree).volume > before and f"{wood_of(session.tree).volume:.3f}" in card.figures.text()
     analyst.press("D")
     analyst.answer("45")
     analyst.press("B")
     analyst.click(next(line for line in card.remarks if "A limb thickens" in line.text()), (20, 6))
-    assert session.limb and session.slice["diameter"] == 0.45
+    assert session.slices.limb and session.slices.chosen["diameter"] == 0.45
     analyst.press("Ctrl+Z", "R")
-    assert session.slice["diameter"] == pytest.approx(2 * radius, rel=0.1)
+    assert session.slices.chosen["diameter"] == pytest.approx(2 * radius, rel=0.1)
     analyst.press("Shift+Up", "X")
-    assert Status.ACCEPTED not in session.slices["status"][row : row + 2]
+    assert Status.ACCEPTED not in session.slices.all["status"][row : row + 2]
     analyst.press("Esc")
-    assert not session.limb and card.taper.isVisible()
+    assert not session.slices.limb and card.taper.isVisible()
     analyst.press("Ctrl+Z")
-    assert session.limb and session.slice_index in (row, row + 1)
+    assert session.slices.limb and session.slices.row in (row, row + 1)
     analyst.press("Ctrl+Z", "Ctrl+Z")
     assert not session.tree.edited
 
     analyst.press("Del")
-    assert analyst.exported()[1]["wood_volume_m3"] < 0.9 * before and not session.limb
+    assert analyst.exported()[1]["wood_volume_m3"] < 0.9 * before and not session.slices.limb
     analyst.press("Ctrl+Z")
     assert "Cut it off at this slice" in analyst.right_click(analyst.scene(), pixel)
     analyst.pick("Give it to another tree")
-    assert len(session.catch.lit) and not session.limb
+    assert len(session.catch.lit) and not session.slices.limb
     analyst.press("Esc")
     analyst.click(analyst.scene(), pixel)
     place = session.selection.place
     analyst.press("U")
-    assert not session.limb and np.hypot(session.slice["x"] - place[0], session.slice["y"] - place[1]) < 0.01
+    assert (
+        not session.slices.limb
+        and np.hypot(session.slices.chosen["x"] - place[0], session.slices.chosen["y"] - place[1]) < 0.01
+    )
     analyst.press("Q")
     assert not analyst.scene().refiner.wood.picture
 

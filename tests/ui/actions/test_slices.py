@@ -26,7 +26,7 @@ def slice_rows(analyst):
 
 
 def slice_row(analyst):
-    return slice_rows(analyst)[analyst.session.slice_index]
+    return slice_rows(analyst)[analyst.session.slices.row]
 
 
 def type_diameter(analyst, words):
@@ -35,7 +35,7 @@ def type_diameter(analyst, words):
 
 
 def test_dragging_the_rim_is_one_edit_that_the_dbh_and_the_volume_follow(analyst, view):
-    before, radius = tree_row(analyst), analyst.session.slice["diameter"] / 2
+    before, radius = tree_row(analyst), analyst.session.slices.chosen["diameter"] / 2
     totals = analyst.window.statusBar().totals.text()
     path = [on_circle(view, radius + more, [60])[0] for more in (0, 0.01, 0.02, 0.03)]
     analyst.drag(view, *path, release=False)
@@ -155,7 +155,7 @@ def test_x_rejects_and_restores_a_slice_or_a_run(analyst, view):
     def rejected():
         return [place for place, row in enumerate(slice_rows(analyst)) if row["status"] != "accepted"]
 
-    before, first = rejected(), analyst.session.slice_index
+    before, first = rejected(), analyst.session.slices.row
     analyst.press("X")
     assert rejected() == sorted({*before, first})
     analyst.press("X")
@@ -186,9 +186,9 @@ def test_retracing_fits_the_slices_beyond_anew(analyst, view, key):
 
 def test_a_thicker_slice_holds_more_points_and_each_colouring_differs(analyst, view):
     analyst.do("thickness", "5 cm")
-    thin = len(analyst.session.section(analyst.session.slice).uv)
+    thin = len(analyst.session.section(analyst.session.slices.chosen).uv)
     analyst.press("]", "]")
-    assert len(analyst.session.section(analyst.session.slice).uv) > 2 * thin
+    assert len(analyst.session.section(analyst.session.slices.chosen).uv) > 2 * thin
     pictures = []
     for name in ("Time", "Intensity", "Residual", "Scan"):
         analyst.do("slice colouring", name)

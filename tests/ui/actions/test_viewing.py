@@ -77,9 +77,9 @@ def test_a_click_in_any_view_goes_to_that_tree_or_slice(analyst):
     for view, height in ((card.side, 3.1), (card.taper, 5.1)):
         analyst.click(view, view.to_pixels(np.array([0.01, height])))
         assert session.selection.height == pytest.approx(height, abs=0.11)
-    strip, row = analyst.panel("Slices"), session.slice_index - 1
+    strip, row = analyst.panel("Slices"), session.slices.row - 1
     analyst.click(strip.viewport(), strip.cell(row).center().toTuple())
-    assert session.slice_index == row
+    assert session.slices.row == row
     sheet = analyst.panel("All trees")
     analyst.click(sheet.viewport(), sheet.cell(4).center().toTuple())
     assert (session.tree.number, round(session.selection.height, 1)) == (session.order[4], 1.3)
@@ -91,7 +91,7 @@ def test_a_click_in_any_view_goes_to_that_tree_or_slice(analyst):
     view = analyst.scene()
     analyst.click(view, view.camera.project(centres(nearest.stem.slices[12])))
     assert session.tree is nearest
-    assert session.slice_index == pytest.approx(12, abs=1)
+    assert session.slices.row == pytest.approx(12, abs=1)
 
 
 def test_the_mouse_turns_pans_zooms_and_sets_the_pivot(analyst):

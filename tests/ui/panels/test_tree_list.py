@@ -12,6 +12,7 @@ from tlsviewer.model.boundary import CircleBoundary
 from tlsviewer.model.tree import Doubt
 from tlsviewer.ui import theme
 from tlsviewer.ui.panels.tree_list import TreeList
+from tlsviewer.ui.session import Session
 
 
 def titles(trees):
@@ -85,6 +86,7 @@ def test_trees_outside_look_so_and_can_be_left_out_of_the_review(analyst):
     assert len(session.stops) == len(doubted) + 1
 
     analyst.do("leave outside")
+    assert Session(analyst.window).display.leaves_outside  # as at the next start
     assert session.stops == [inner.number] == [session.tree.number] and analyst.exported() == before
     assert f"1 to review  ·  {len(doubted) - 1} outside left out" in analyst.window.statusBar().totals.text()
     analyst.press("Space", "N")

@@ -49,23 +49,23 @@ class ContextMenu(QObject):
         elif subject.number != selection.number:
             selection.set(subject.number, subject.height or selection.height, selection.numbers)
         elif subject.limb:
-            selected = session.limb.places[session.slice_rows].tolist() if session.limb else []
+            selected = session.slices.limb.places[session.slices.rows].tolist() if session.slices.limb else []
             if list(subject.limb) not in selected:
-                session.open_limb(subject.limb)
+                session.slices.open_limb(subject.limb)
         elif subject.height is None:
-            session.leave_limb()
-        elif session.limb or nearest_slice(tree, subject.height) not in session.slice_rows:
-            session.choose_height(subject.height)
+            session.slices.leave_limb()
+        elif session.slices.limb or nearest_slice(tree, subject.height) not in session.slices.rows:
+            session.slices.choose_height(subject.height)
 
     def _add_tree(self, menu: QMenu, subject: Subject) -> None:
         session, tree = self._session, self._session.tree
         assert tree
-        trees, heights = len(session.selection.numbers), session.slices["z"][session.slice_rows] - tree.z
+        trees, heights = len(session.selection.numbers), session.slices.all["z"][session.slices.rows] - tree.z
         groups = [(f"Tree {tree.number}" if trees == 1 else count(trees, "tree"), "tree")]
         if subject.height is not None:
             run = f"Slices from {heights[0]:.2f} to {heights[-1]:.2f} m"
             groups.append((run if len(heights) > 1 else f"Slice at {heights[0]:.2f} m", "slice"))
-        if session.limb:
+        if session.slices.limb:
             groups = [(f"Limb of tree {tree.number}", "limb"), *groups[1:]]
         first, *others = groups[::-1] if subject.is_slice else groups
         self._add_group(menu, *first)

@@ -41,11 +41,11 @@ def tree(session: Session) -> str:
 
 
 def limb(session: Session) -> str:
-    return tree(session) or ("" if session.limb else "Show the wood (Q), and click a limb first.")
+    return tree(session) or ("" if session.slices.limb else "Show the wood (Q), and click a limb first.")
 
 
 def no_limb(session: Session) -> str:
-    return "Go back to the stem first (Esc)." if session.limb else ""
+    return "Go back to the stem first (Esc)." if session.slices.limb else ""
 
 
 def lead(session: Session) -> str:

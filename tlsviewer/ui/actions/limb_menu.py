@@ -15,7 +15,7 @@ from tlsviewer.ui.session import Session
 def toggle_model(session: Session) -> None:
     is_on = not session.shows_wood
     if not is_on:
-        session.leave_limb()
+        session.slices.leave_limb()
     session.show(wood=is_on)
     if is_on:
         session.called.emit("3D")
@@ -24,17 +24,17 @@ def toggle_model(session: Session) -> None:
 
 def cut(session: Session, whole: bool) -> None:
     """What is left of the limb stays open."""
-    tree, limb, row = session.tree, session.limb, session.slice_index
+    tree, limb, row = session.tree, session.slices.limb, session.slices.row
     assert tree and limb
     if session.edit(lambda project: project.cut_limb(tree.number, limb.places[row], whole)) and row and not whole:
-        session.open_limb(limb.places[row - 1])
+        session.slices.open_limb(limb.places[row - 1])
 
 
 def choose_leader(session: Session) -> None:
     tree, place = session.tree, session.selection.place
     assert tree and place
     if session.edit(lambda project: project.choose_leader(tree.number, place)):
-        session.choose_height(place[2] - tree.z)
+        session.slices.choose_height(place[2] - tree.z)
         after = session.trees[tree.number]
         session.say(f"Tree {tree.number} has another main stem: {tree.volume:.3f} → {after.volume:.3f} m³.")
 
@@ -52,7 +52,7 @@ def restore(session: Session) -> None:
 
 
 def _a_side_limb(session: Session) -> str:
-    return "This is the main stem." if session.limb and session.limb.is_leader else ""
+    return "This is the main stem." if session.slices.limb and session.slices.limb.is_leader else ""
 
 
 def _a_cut(session: Session) -> str:
@@ -66,7 +66,7 @@ MENU = (
     Action("wood", "Show the &wood", "Show the chosen tree's cylinders in its points. A click on a limb opens it.",
            toggle_model, enabling.result, "Q", "tree-outline", lambda session: session.shows_wood, on="3d"),
     Action("leave limb", "&Back to the stem", "Show the stem's slices again. Esc does the same.",
-           Session.leave_limb, enabling.limb, icon="keyboard-return"),
+           lambda session: session.slices.leave_limb(), enabling.limb, icon="keyboard-return"),
     None,
     Action("cut limb", "&Cut the limb off\tDel", "It is no limb: take it out of the model.",
            partial(cut, whole=True), _side_limb, icon="content-cut", on="limb"),

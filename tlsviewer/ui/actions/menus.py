@@ -133,7 +133,7 @@ class Commander(QObject):
             self._refresh()
 
     def _subject(self) -> tuple[object, ...]:
-        selection, limb = self._session.selection, self._session.limb
+        selection, limb = self._session.selection, self._session.slices.limb
         return selection.numbers, selection.lead, limb and limb.is_leader
 
     def _refresh(self) -> None:

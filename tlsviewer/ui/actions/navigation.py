@@ -42,19 +42,19 @@ def next_to_review(session: Session) -> None:
 
 def step_slice(session: Session, step: int, extend: bool = False) -> None:
     if session.tree:
-        session.choose_slice(int(np.clip(session.slice_index + step, 0, len(session.slices) - 1)), extend)
+        session.slices.choose_row(int(np.clip(session.slices.row + step, 0, len(session.slices.all) - 1)), extend)
 
 
 def step_height(session: Session, metres: float) -> None:
-    if limb := session.limb:
-        session.choose_slice(int(np.abs(limb.along - limb.along[session.slice_index] - metres).argmin()))
+    if limb := session.slices.limb:
+        session.slices.choose_row(int(np.abs(limb.along - limb.along[session.slices.row] - metres).argmin()))
     else:
-        session.choose_height(session.selection.height + metres)
+        session.slices.choose_height(session.selection.height + metres)
 
 
 def to_breast_height(session: Session) -> None:
     if session.tree:
-        session.choose_height(float(slice_heights(session.tree)[breast_slice(session.tree)]))
+        session.slices.choose_height(float(slice_heights(session.tree)[breast_slice(session.tree)]))
 
 
 def select_all(session: Session) -> None:
@@ -90,7 +90,7 @@ def redo(session: Session) -> None:
 
 def _travel(session: Session, verb: Callable[[Project], Edit | None], word: str) -> None:
     """Undo or redo, and choose the tree that this changes, so that nothing changes out of sight."""
-    before, leads, session.lassos = session.trees, session.leads, ()
+    before, leads, session.slices.lassos = session.trees, session.leads, ()
     if (edit := verb(session.opened_project)) is None:
         return
     session.say(f"{word}: {edit.label}")
@@ -102,8 +102,8 @@ def _travel(session: Session, verb: Callable[[Project], Edit | None], word: str)
     if (tree := session.tree) and (old := before.get(tree.number)):
         known = {one.tobytes() for one in old.stem.slices}
         changed = [row for row, one in enumerate(tree.stem.slices) if one.tobytes() not in known]
-        if changed and (session.limb or session.slice_index not in changed):
-            session.choose_height(float(slice_heights(tree)[changed[0]]))
+        if changed and (session.slices.limb or session.slices.row not in changed):
+            session.slices.choose_height(float(slice_heights(tree)[changed[0]]))
         elif not changed and tree.stem.limb_edits is not old.stem.limb_edits:
             _show_limb_change(session, edits_of(old), edits_of(tree))
 
@@ -126,4 +126,4 @@ def go_to_limb(session: Session, place: Place) -> None:
     if session.tree and session.store:
         with suppress(InputError):
             limb = limb_at(session.tree, place)
-            session.open_limb(limb.places[limb.row_at(place)])
+            session.slices.open_limb(limb.places[limb.row_at(place)])

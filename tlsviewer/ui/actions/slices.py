@@ -73,18 +73,18 @@ def point_groups(session: Session) -> list[Choice]:
 
 def toggle(session: Session) -> None:
     """A run of slices is rejected if any of it is accepted."""
-    accepted = session.slices["status"][session.slice_rows] == Status.ACCEPTED
+    accepted = session.slices.all["status"][session.slices.rows] == Status.ACCEPTED
     on_slice(session, Project.reject_slices if accepted.any() else Project.restore_slices, session.selection.where[1])
 
 
 def reject_above(session: Session) -> None:
     assert session.tree
-    last = session.limb.places[-1] if session.limb else float(slice_heights(session.tree)[-1])
+    last = session.slices.limb.places[-1] if session.slices.limb else float(slice_heights(session.tree)[-1])
     on_slice(session, Project.reject_slices, last)
 
 
 def revert(session: Session) -> None:
-    session.lassos = ()
+    session.slices.lassos = ()
     on_slice(session, Project.revert_slices, session.selection.where[1])
 
 
@@ -99,11 +99,11 @@ def type_diameter(session: Session) -> None:
             raise InputError(f"A diameter must be from {low:g} to {high:g} cm, not {centimetres:g} cm.")
         on_slice(session, Project.set_circle, diameter=centimetres / 100, typed=True)
 
-    assert session.slice is not None
-    label, diameter = "Diameter, cm", float(session.slice["diameter"])
-    if not session.limb and (correction := session.opened_project.adjustments.correction):
+    assert session.slices.chosen is not None
+    label, diameter = "Diameter, cm", float(session.slices.chosen["diameter"])
+    if not session.slices.limb and (correction := session.opened_project.adjustments.correction):
         label = "True diameter, cm. It is not corrected."
-        diameter = diameter if session.slice["fitter"] == TYPED else float(correction.corrected(diameter))
+        diameter = diameter if session.slices.chosen["fitter"] == TYPED else float(correction.corrected(diameter))
     questions.ask_number(session, "Type a diameter", label, round(100 * diameter, 1), typed)
 
 
@@ -121,11 +121,11 @@ def lassoed(session: Session, gesture: Gesture) -> None:
     """Lassos add up for as long as the analyst stays on the slice."""
 
     def fit(keep_inside: bool) -> None:
-        slice_, before = session.slice, session.lassos
+        slice_, before = session.slices.chosen, session.slices.lassos
         assert slice_ is not None
-        session.lassos = (*before, Lasso(centres(slice_) + gesture.points @ plane_axes(slice_)[:2], keep_inside))
+        session.slices.lassos = (*before, Lasso(centres(slice_) + gesture.points @ plane_axes(slice_)[:2], keep_inside))
         if not on_slice(session, Project.refit_slice, section=section_of(session), keep=lassoed_in(session)):
-            session.lassos = before
+            session.slices.lassos = before
 
     choices = ("Fit &only these points", partial(fit, True)), ("&Leave these points out", partial(fit, False))
     questions.ask_which(session, gesture.end, choices)
@@ -133,18 +133,18 @@ def lassoed(session: Session, gesture: Gesture) -> None:
 
 def section_of(session: Session) -> "Section":
     """The chosen slice's points, read far enough out to hold all that was lassoed in."""
-    slice_ = session.slice
+    slice_ = session.slices.chosen
     assert slice_ is not None
-    reaches = [float(np.hypot(*lasso.uv(slice_).T).max()) for lasso in session.lassos if lasso.keeps_inside]
+    reaches = [float(np.hypot(*lasso.uv(slice_).T).max()) for lasso in session.slices.lassos if lasso.keeps_inside]
     return session.bench.section(slice_, session.display.thickness, min(reaches, default=None))
 
 
 def lassoed_in(session: Session) -> np.ndarray | None:
-    slice_ = session.slice
-    if slice_ is None or not session.lassos:
+    slice_ = session.slices.chosen
+    if slice_ is None or not session.slices.lassos:
         return None
     uv = section_of(session).uv
-    return np.all([encloses(lasso.uv(slice_), uv) == lasso.keeps_inside for lasso in session.lassos], axis=0)
+    return np.all([encloses(lasso.uv(slice_), uv) == lasso.keeps_inside for lasso in session.slices.lassos], axis=0)
 
 
 def _circle_preview(points: np.ndarray) -> np.ndarray | None:

@@ -41,8 +41,8 @@ def themes(session: Session) -> list[Choice]:
 
 
 def step_thickness(session: Session, step: int) -> None:
-    assert session.slice is not None
-    now = session.display.thickness or float(session.slice["thickness"])
+    assert session.slices.chosen is not None
+    now = session.display.thickness or float(session.slices.chosen["thickness"])
     beyond = [one for one in THICKNESSES[::step] if (one - now) * step > 1e-3]
     if beyond:
         session.show(thickness=beyond[0])

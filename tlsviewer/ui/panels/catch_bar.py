@@ -71,7 +71,7 @@ class CatchBar(QFrame):
         return False
 
     def _read_chosen_tree(self) -> None:
-        if self._session.tool is mending.LIMB and (slice_ := self._session.slice) is not None:
+        if self._session.tool is mending.LIMB and (slice_ := self._session.slices.chosen) is not None:
             mending.read_ahead(self._session, np.array([slice_[name] for name in "xyz"]))
 
     def _button(self, title: str, tip: str, run: Callable[[Session], object], keys: str = "") -> QPushButton:

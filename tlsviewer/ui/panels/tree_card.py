@@ -106,7 +106,7 @@ class TreeCard(QWidget):
         tree, numbers = self._session.tree, self._session.selection.numbers
         context = self._session.context
         self._pages.setCurrentIndex(bool(self._session.selection.lead))
-        is_on_limb = self._session.limb is not None
+        is_on_limb = self._session.slices.limb is not None
         self._profiles.setCurrentIndex(is_on_limb)
         for name in (*STEM_TOOLS, *LIMB_TOOLS):
             self.tools[name].setVisible(is_on_limb == (name in LIMB_TOOLS))
@@ -159,7 +159,7 @@ class TreeCard(QWidget):
             if line.text() != f"⚠ {doubt.text}":
                 continue
             if isfinite(doubt.height):
-                session.choose_height(doubt.height)
+                session.slices.choose_height(doubt.height)
             if doubt.kind in ABOUT_A_LIMB:
                 navigation.go_to_limb(session, doubt.place)
             if spot := spot_of(doubt, session.tree) if session.tree else None:

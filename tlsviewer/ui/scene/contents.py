@@ -198,7 +198,7 @@ class Contents(QObject):
 
     def _fill_wood(self) -> bool:
         """Returns whether the model looks different now."""
-        wood, limb, sheet = self.wood, self._session.limb, self._refiner.wood
+        wood, limb, sheet = self.wood, self._session.slices.limb, self._refiner.wood
         nodes = limb.nodes if limb else None
         inputs = wood, self._session.display.theme, limb and limb.nodes.tobytes()
         parts = self._keep("wood's parts", inputs, partial(model_parts, wood, nodes)) if wood else []

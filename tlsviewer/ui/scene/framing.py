@@ -79,7 +79,7 @@ class Framing(QObject):
 
     def aim(self, at: str) -> None:
         session = self._session
-        tree, one, clip_box = session.tree, session.slice, session.display.clip_box
+        tree, one, clip_box = session.tree, session.slices.chosen, session.display.clip_box
         camera = replace(self.camera, heading_deg=AIMS[at][0], pitch_deg=AIMS[at][1]) if at in AIMS else self.camera
         if at == "slice" and one is not None:
             box = centres(one) + np.outer((-1, 1), np.full(3, 0.6 + np.nan_to_num(one["diameter"])))
@@ -151,7 +151,7 @@ class Framing(QObject):
 
     def _keep_in_sight(self) -> None:
         """Frame the new tree or slice if the last one was framed. Otherwise pan only if it is out of sight."""
-        session, one, camera = self._session, self._session.slice, self.camera
+        session, one, camera = self._session, self._session.slices.chosen, self.camera
         if self._spotted and session.spot:
             self.move(self._facing(session.spot))
             self._framed, self._seen, self._spotted = "spot", self._subject(), False

@@ -69,7 +69,7 @@ def draw_numbers(painter: QPainter, session: Session, forest: "Picture") -> list
 
 def chosen_area(session: Session, camera: Camera) -> QRect:
     """What `draw_chosen` may paint on: a band across the view."""
-    if (slice_ := session.slice) is None:
+    if (slice_ := session.slices.chosen) is None:
         return QRect()
     rows = camera.project(centres(slice_) + np.nan_to_num(slice_["diameter"]) * (CORNERS - 0.5))[:, 1]
     top, bottom = np.clip(np.nan_to_num([rows.min(), rows.max()]), -1e4, 1e4).astype(int).tolist()
@@ -77,7 +77,7 @@ def chosen_area(session: Session, camera: Camera) -> QRect:
 
 
 def draw_chosen(painter: QPainter, session: Session, camera: Camera) -> None:
-    tree, slice_, colours = session.tree, session.slice, theme.current()
+    tree, slice_, colours = session.tree, session.slices.chosen, theme.current()
     if not tree or slice_ is None:
         return
     middle = camera.project(centres(slice_))

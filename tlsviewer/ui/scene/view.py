@@ -115,7 +115,7 @@ class SceneView(MouseView):
         session, subject = self.session, self.subject_at(pixel)
         number, height, *_ = subject
         if subject.limb and not extend:
-            session.open_limb(subject.limb)
+            session.slices.open_limb(subject.limb)
         elif number is not None:
             # Among isolated trees, choosing one must not hide the others.
             others = session.selection.numbers if session.display.isolated and not extend else frozenset()

@@ -63,14 +63,18 @@ class ContactSheet(QAbstractScrollArea):
         return QSize(400, 98)
 
     def count(self) -> int:
-        return len(self._session.order if self._every_tree else self._session.slices)
+        return len(self._session.order if self._every_tree else self._session.slices.all)
 
     def entry(self, place: int) -> Entry:
         session = self._session
         if self._every_tree:
             return Entry(tree := session.trees[session.order[place]], tree.stem.slices[breast_slice(tree)])
         assert session.tree
-        return Entry(session.tree, session.slices[place], float(session.limb.modelled[place]) if session.limb else None)
+        return Entry(
+            session.tree,
+            session.slices.all[place],
+            float(session.slices.limb.modelled[place]) if session.slices.limb else None,
+        )
 
     def cell(self, place: int) -> QRect:
         row, column = divmod(place, self._columns)
@@ -80,7 +84,7 @@ class ContactSheet(QAbstractScrollArea):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         session, colours = self._session, theme.current()
-        selected = session.slice_rows
+        selected = session.slices.rows
         display = session.display
         missing: list[tuple[Hashable, Entry]] = []
         look = display.theme, display.slice_colouring, display.hidden_scans, self._side, self.devicePixelRatioF()
@@ -105,10 +109,10 @@ class ContactSheet(QAbstractScrollArea):
     def mousePressEvent(self, event: QMouseEvent) -> None:
         extend = bool(event.modifiers() & (Qt.KeyboardModifier.ShiftModifier | Qt.KeyboardModifier.ControlModifier))
         subject = self.subject_at(event.position().toPoint())
-        if subject.limb and (limb := self._session.limb):
-            self._session.choose_slice(limb.row_at(subject.limb), extend)
+        if subject.limb and (limb := self._session.slices.limb):
+            self._session.slices.choose_row(limb.row_at(subject.limb), extend)
         elif subject.height is not None and subject.is_slice:
-            self._session.choose_height(subject.height, extend)
+            self._session.slices.choose_height(subject.height, extend)
         elif subject.number is not None:
             self._session.choose(subject.number, subject.height, extend)
 
@@ -144,7 +148,7 @@ class ContactSheet(QAbstractScrollArea):
     def _follow(self) -> None:
         self._lay_out()
         session = self._session
-        place = session.place_in_order if self._every_tree else session.slice_index if session.tree else None
+        place = session.place_in_order if self._every_tree else session.slices.row if session.tree else None
         if place is not None:
             cell, room = self.cell(place), self.viewport().rect()
             # A neighbour stays in sight on either side.

@@ -120,7 +120,7 @@ class FitterSheet(QWidget):
 
     def _fetch(self) -> None:
         session, self._is_stale = self._session, False
-        if session.warm and (slice_ := session.slice) is not None:
+        if session.warm and (slice_ := session.slices.chosen) is not None:
             chosen = slices.section_of(session), slices.lassoed_in(session)
             session.jobs.fetch(self, partial(compare, session.bench, slice_, *chosen), self._take)
 

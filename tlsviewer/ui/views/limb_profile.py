@@ -25,16 +25,16 @@ class LimbProfile(Chart):
         session.trees_changed.connect(self.fit)
 
     def extent(self) -> Box | None:
-        if not (limb := self.session.limb):
+        if not (limb := self.session.slices.limb):
             return None
         widest = np.nanmax([0.05, *limb.modelled, *limb.slices["diameter"]])
         return Box(0, 0, 1.15 * widest, max(1.12 * limb.along[-1], 1))
 
     def draw_content(self, painter: QPainter) -> None:
-        limb, colours = self.session.limb, theme.current()
+        limb, colours = self.session.slices.limb, theme.current()
         assert limb
         line = self.to_pixels(np.column_stack([limb.modelled, limb.along]))
-        rows, chosen = self.session.slice_rows, self.session.slice_index
+        rows, chosen = self.session.slices.rows, self.session.slices.row
         top, bottom, y = line[[rows[-1], rows[0], chosen], 1].tolist()
         painter.fillRect(QRectF(0, top - 3, self.width(), bottom - top + 6), theme.tint(colours.text, 0.14))
         painter.setPen(drawing.pen(theme.tint(colours.text, 0.8)))
@@ -47,11 +47,11 @@ class LimbProfile(Chart):
         drawing.tag(painter, self.width() - 3, 10, words, colours.text, drawing.plate_colour(), 1)
 
     def clicked(self, pixel: np.ndarray, extend: bool) -> None:
-        self.session.choose_slice(self._row_at(pixel), extend)
+        self.session.slices.choose_row(self._row_at(pixel), extend)
 
     def subject_at(self, pixel: np.ndarray) -> Subject:
         return Subject.of_slice(self.session, self._row_at(pixel))
 
     def _row_at(self, pixel: np.ndarray) -> int:
-        limb = self.session.limb
-        return int(np.abs(limb.along - self.to_plane(pixel)[1]).argmin()) if limb else self.session.slice_index
+        limb = self.session.slices.limb
+        return int(np.abs(limb.along - self.to_plane(pixel)[1]).argmin()) if limb else self.session.slices.row

@@ -49,19 +49,19 @@ class SliceView(Canvas):
     @property
     def _modelled(self) -> float | None:
         """On a limb, the diameter of the chosen slice's cylinder."""
-        limb = self.session.limb
-        return float(limb.modelled[self.session.slice_index]) if limb else None
+        limb = self.session.slices.limb
+        return float(limb.modelled[self.session.slices.row]) if limb else None
 
     def placeholder(self) -> str:
         return "Choose a tree to see its slices"
 
     def extent(self) -> Box | None:
-        tree, slice_ = self.session.tree, self.session.slice
+        tree, slice_ = self.session.tree, self.session.slices.chosen
         return Box.around(0, 0, half_width(tree, slice_, self._modelled)) if tree and slice_ is not None else None
 
     def draw(self, painter: QPainter) -> None:
         session, colours = self.session, theme.current()
-        tree, slice_ = session.tree, session.slice
+        tree, slice_ = session.tree, session.slices.chosen
         assert tree and slice_ is not None
         reach = min(float(np.hypot(*np.abs(self.visible_box()).reshape(2, 2).max(axis=0))), FARTHEST)
         section = session.section(slice_, reach)
@@ -71,7 +71,7 @@ class SliceView(Canvas):
             uv, rgb, legend = coloured(section, slice_, session.display.slice_colouring, session.display.hidden_scans)
             self.draw_dots(painter, uv, rgb, dot_width(len(uv), min(self.width(), self.height())))
             self._draw_legend(painter, legend, np.unique(np.asarray(section.points.scan)).tolist())
-        for lasso in session.lassos:
+        for lasso in session.slices.lassos:
             veil = None if lasso.keeps_inside else theme.tint(colours.canvas, 0.6)
             drawing.outline(painter, self.to_pixels(lasso.uv(slice_)), drawing.pen(colours.faint, 1, True), veil)
         self._draw_ghosts(painter, slice_, reach)
@@ -79,7 +79,7 @@ class SliceView(Canvas):
         drawing.scale_bar(painter, self.size(), self.scale[0])
 
     def draw_over(self, painter: QPainter) -> None:
-        slice_, colours = self.session.slice, theme.current()
+        slice_, colours = self.session.slices.chosen, theme.current()
         assert slice_ is not None
         if self._dragged:
             centre, radius = self._dragged
@@ -108,7 +108,7 @@ class SliceView(Canvas):
         captions = [(figure(200 * self._dragged[1], 1, "cm"), colours.text)]
         with suppress(InputError):  # A circle of no possible size is refused in words when it is dropped.
             after = preview_circle(self.session, *self._dragged)
-            if self.session.limb:
+            if self.session.slices.limb:
                 volumes = f"{figure(wood_of(tree).volume, 3)} → {figure(wood_of(after).volume, 3, 'm³')}"
                 return [*captions, (f"Wood {volumes}", colours.edited)]
             captions.append((f"DBH {figure(100 * tree.dbh)} → {figure(100 * after.dbh, 1, 'cm')}", colours.edited))
@@ -117,7 +117,7 @@ class SliceView(Canvas):
         return captions
 
     def grip_at(self, pixel: np.ndarray) -> Grip | None:
-        slice_ = self.session.slice
+        slice_ = self.session.slices.chosen
         if slice_ is None or slice_["status"] == Status.FAILED or self.session.why_no_edits():
             return None
         radius, held = float(slice_["diameter"]) / 2, self.to_plane(pixel)
@@ -139,14 +139,14 @@ class SliceView(Canvas):
             self.session.choose(subject.number, subject.height, extend)
 
     def subject_at(self, pixel: np.ndarray) -> Subject:
-        slice_ = self.session.slice
+        slice_ = self.session.slices.chosen
         for number, centre, radius in self._ghosts:
             if slice_ is not None and np.hypot(*(self.to_plane(pixel) - centre)) <= 1.1 * radius:
                 return Subject(number, float(slice_["z"]) - self.session.trees[number].stem.base)
         return chosen_slice(self.session)
 
     def hovered(self, pixel: np.ndarray) -> None:
-        if (slice_ := self.session.slice) is not None:
+        if (slice_ := self.session.slices.chosen) is not None:
             xyz = centres(slice_) + self.to_plane(pixel) @ plane_axes(slice_)[:2]
             self.session.pointed.emit(coordinates(self.session.frame, xyz))
 
@@ -160,8 +160,8 @@ class SliceView(Canvas):
 
     def _follow(self) -> None:
         """The points stay put when the circle is edited; the view is fitted again for another tree."""
-        tree, slice_, before = self.session.tree, self.session.slice, self._shown
-        limb = self.session.limb
+        tree, slice_, before = self.session.tree, self.session.slices.chosen, self._shown
+        limb = self.session.slices.limb
         self._shown = ((tree.number, limb and limb.nodes[0]), centres(slice_)) if tree and slice_ is not None else None
         if self._shown is None or slice_ is None or before is None or before[0] != self._shown[0]:
             self.fit()
@@ -214,7 +214,7 @@ class SliceView(Canvas):
             drawing.disc(painter, self.to_pixels(centre), radius * self.scale[0], None, stroke)
             return centre, radius
 
-        slices, row = session.slices, session.slice_index
+        slices, row = session.slices.all, session.slices.row
         accepted = np.flatnonzero(slices["status"] == Status.ACCEPTED)
         for other in (*accepted[accepted < row][-1:], *accepted[accepted > row][:1]):
             ghost(slices[other], drawing.pen(theme.tint(colours.muted, 0.35)))
@@ -238,7 +238,7 @@ class SliceView(Canvas):
 
     def _automatic(self, slice_: np.ndarray) -> np.ndarray | None:
         tree = self.session.tree
-        if not slice_["edited"] or not tree or not tree.automatic or self.session.limb:
+        if not slice_["edited"] or not tree or not tree.automatic or self.session.slices.limb:
             return None
         found = tree.automatic.stem.slices[nearest_slice(tree.automatic, slice_["z"] - tree.automatic.stem.base)]
         return found if abs(found["z"] - slice_["z"]) < SAME_SLICE and found["status"] != Status.FAILED else None
@@ -260,13 +260,13 @@ class SliceView(Canvas):
         title = f"{size} at {slice_['z'] - tree.stem.base:.2f} m"
         if (automatic := self._automatic(slice_)) is not None:
             title += f" (was {100 * automatic['diameter']:.1f})"
-        if limb := self.session.limb:
+        if limb := self.session.slices.limb:
             title = f"{'Leader' if limb.is_leader else 'Limb'}: {title[0].lower()}{title[1:]}"
         elif tree.uncorrected_dbh > 0 and slice_["status"] != Status.FAILED:
             title += " · typed" if slice_["fitter"] == TYPED else " · uncorrected"
         if thickness := self.session.display.thickness:
             title += f" · {length(thickness)} thick"
-        if len(rows := self.session.slice_rows) > 1:
+        if len(rows := self.session.slices.rows) > 1:
             title += f" · {len(rows)} slices"
         painter.save()
         font = self.font()

@@ -32,16 +32,16 @@ class StemProfile(Chart):
         session.trees_changed.connect(self._follow)
 
     def draw_over(self, painter: QPainter) -> None:
-        tree, one, colours = self.session.tree, self.session.slice, theme.current()
+        tree, one, colours = self.session.tree, self.session.slices.chosen, theme.current()
         assert tree and one is not None
-        run = self.session.slices["z"][self.session.slice_rows] - tree.z
+        run = self.session.slices.all["z"][self.session.slices.rows] - tree.z
         top, bottom, y = (self._row(h) for h in (run.max(), run.min(), one["z"] - tree.stem.base))
         painter.fillRect(QRectF(0, top - 3, self.width(), bottom - top + 6), theme.tint(colours.text, 0.14))
         painter.setPen(drawing.pen(theme.tint(colours.text, 0.8)))
         painter.drawLine(QLineF(0, y, self.width(), y))
 
     def clicked(self, pixel: np.ndarray, extend: bool) -> None:
-        self.session.choose_height(self.height_at(pixel), extend)
+        self.session.slices.choose_height(self.height_at(pixel), extend)
 
     def subject_at(self, pixel: np.ndarray) -> Subject:
         return Subject(self.session.selection.number, self.height_at(pixel), is_slice=True)
@@ -211,9 +211,9 @@ class TaperView(StemProfile):
 
     def draw_over(self, painter: QPainter) -> None:
         super().draw_over(painter)
-        tree, one = self.session.tree, self.session.slice
-        if tree and one is not None and one["status"] != Status.FAILED and not self.session.limb:
-            pixel = self._marks(tree)[self.session.slice_index]
+        tree, one = self.session.tree, self.session.slices.chosen
+        if tree and one is not None and one["status"] != Status.FAILED and not self.session.slices.limb:
+            pixel = self._marks(tree)[self.session.slices.row]
             drawing.disc(painter, pixel, 5.5, None, drawing.pen(theme.current().text, 1.4))
 
     def height_at(self, pixel: np.ndarray) -> float:
