@@ -20,6 +20,8 @@ _GROWTH = 1.5  # the least ratio between two sizes, on average
 _WEAK_GAP = 0.15  # m: a limb is as readily cut at such a gap as at a fork where the load rises by a factor of e
 _STEM_STEP = 0.5  # m
 _LOOSE_REACHES = (1.0, 2.0, 3.0, 4.5)  # m from the click, within which further loose clumps are taken
+# Were costs to fade, a way would grow cheaper at each step beyond a wide gap, and wind through the whole clump there.
+_COSTS = Costs(rivalry=0.0, fading=0.0)
 
 
 class Skeleton(NamedTuple):
@@ -52,7 +54,7 @@ def skeleton_of(pieces: Pieces, axes: Axes) -> Skeleton:
     is_start[lowest[is_loose[lowest]]] = True
 
     start, tops = np.where(is_start, 0 if has_stem else GROUND, NOBODY), np.full(len(axes.base), np.inf)
-    paths = find_paths(centres, graph, start, axes, Costs(rivalry=0.0), np.ones(count, bool), tops)
+    paths = find_paths(centres, graph, start, axes, _COSTS, np.ones(count, bool), tops)
     parent = paths.parent[:, 0].copy()
     load = carried(paths.order, parent, table["voxels"].astype(np.float32))
     root = greatest_on_way(paths.order, parent, np.zeros(count, np.float32))
