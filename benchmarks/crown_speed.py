@@ -1,10 +1,11 @@
 """How quickly the window shows the silhouettes, lights a limb, and gives it to another tree.
 
-Usage: python benchmarks/crown_speed.py PROJECT [--trees 20] [--aim 0.5]
+Usage: python benchmarks/crown_speed.py PROJECT [--trees 20] [--pause 0.5]
 
 It needs a display, and works on a temporary copy of the project. Trees are taken evenly from the list. Each is
-isolated, a limb halfway up its crown is aimed at and clicked, and Enter gives it to the neighbour that the window
-offers. The processor time beside each figure is that of all the program's threads together.
+isolated, and E and a click on a limb halfway up its crown follow at once, with no rest of the cursor. After a pause,
+Enter gives the limb to the neighbour that the window offers. The processor time beside each figure is that of all the
+program's threads together.
 """
 
 import argparse
@@ -48,7 +49,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("project", type=Path)
     parser.add_argument("--trees", type=int, default=20)
-    parser.add_argument("--aim", type=float, default=0.5, help="seconds from reaching a limb to the click")
+    parser.add_argument("--pause", type=float, default=0.5, help="seconds from the lit limb to Enter")
     options = parser.parse_args()
     application = QApplication([])
     with copy_of(options.project) as project, closing(window_on(project)) as window:
@@ -70,14 +71,12 @@ def main() -> None:
             if (pixel := limb_pixel(window)) is None:
                 continue
             press(Qt.Key.Key_E)
-            QTest.mouseMove(window.windowHandle(), view.mapTo(window, pixel))
-            rest(options.aim)
             lights.append(timed(partial(QTest.mouseClick, view, Qt.MouseButton.LeftButton, pos=pixel)))
             assert session.catch, f"No limb of tree {number} was lit: {window.statusBar().message.text()}"
-            settle(window)
+            rest(options.pause)
             if session.catch.receiver(number) is None:  # It touches no tree, so the next in the list gets it.
                 press(Qt.Key.Key_Right)
-                settle(window)
+                rest(options.pause)
             edits = len(session.project.history)
             gifts.append(timed(partial(press, Qt.Key.Key_Return)))
             assert len(session.project.history) > edits, f"The limb of tree {number} was not given."

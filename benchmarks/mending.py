@@ -10,8 +10,8 @@ A scripted analyst, who sees each point's true tree, makes only such edits as on
 - a click on a missed stem, or deleting a false tree.
 
 It picks the gesture that looks best, and undoes none. So this measures what the tools can do, not how well a person
-can tell two crowns apart. WORK keeps the planted plots and their unedited projects. Delete those projects
-after a change to the run.
+can tell two crowns apart. After each edit, every other tree that it has harmed is reported, with whether the project
+doubts it. WORK keeps the planted plots and their unedited projects. Delete those projects after a change to the run.
 """
 
 import argparse
@@ -94,9 +94,32 @@ def promise(stand: Stand, index: int, gesture: Gesture | None = None) -> float:
         owner[gesture.moved] = gesture.to
         robbed = stand.due[gesture.moved][(stand.due == stand.owner)[gesture.moved]]
         harm = float(np.sum(1 / np.bincount(stand.due)[robbed[robbed != number]]))
-    top = stand.xyz[owner == number, 2].max(initial=-99)
-    miss = abs(top - stand.feet[index - 1, 2] - stand.heights[index]) / max(1, 0.05 * stand.heights[index])
-    return stand.overlap(index, owner) - harm + 0.3 / max(miss, 1) - 0.01 * max(miss, 1)
+        if receiver := next((i for i, n in stand.number.items() if n == gesture.to != number), None):
+            harm += max(top_miss(stand, receiver, owner) - top_miss(stand, receiver, stand.owner), 0)
+    miss = top_miss(stand, index, owner)
+    return stand.overlap(index, owner) - harm + 0.3 / miss - 0.01 * miss
+
+
+def top_miss(stand: Stand, index: int, owner: np.ndarray) -> float:
+    """How far a tree's highest point is from its true top, in tolerances; at least 1."""
+    top = stand.xyz[owner == stand.number[index], 2].max(initial=-99)
+    return max(abs(top - stand.feet[index - 1, 2] - stand.heights[index]) / max(1, 0.05 * stand.heights[index]), 1)
+
+
+def watched(stand: Stand, make: Callable[[], object], meant: int | None = None) -> Counter[str]:
+    """Make an edit, and count the other trees that it leaves no longer right, or a metre further from their height."""
+    before = {index: (stand.is_right(index), stand.miss(index)) for index in stand.number if index != meant}
+    make()
+    stand.look()
+    counts = Counter[str]()
+    for index, (was_right, miss) in before.items():
+        if index not in stand.number or (was_right and not stand.is_right(index)) or stand.miss(index) > miss + 1:
+            tree = stand.project.tree(stand.number[index]) if index in stand.number else None
+            doubts = [doubt.text for doubt in tree.crown.doubts] if tree else []
+            counts.update(["harmed"] if doubts else ["harmed", "harmed with no doubt"])
+            harm = f"off by {stand.miss(index):.1f} m, from {miss:.1f}" if tree else "lost"
+            print(f'  "{stand.project.history[-1].label}" harmed true tree {index}: {harm}; doubts: {doubts}')
+    return counts
 
 
 def errors(stand: Stand, index: int) -> Iterator[tuple[np.ndarray, int]]:
@@ -186,19 +209,16 @@ def mend(stand: Stand, tops: bool) -> Counter[str]:
     off = [index for index in edits if index not in wrong]
     counts = Counter(wrong=len(wrong) + len(false), missed=len(stand.heights) - len(stand.number), off=len(off))
     for number in false:
-        stand.project.delete_trees(number)
-        counts["delete"] += 1
-    stand.look()
+        counts.update(watched(stand, partial(stand.project.delete_trees, number)), delete=1)
     for index in sorted(edits, key=lambda index: index in stand.number):
         while len(made := edits[index]) < MOST_EDITS and not stand.is_right(index):
             if (gesture := next_edit(stand, index, tops, len(made) == MOST_EDITS - 1)) is None:
                 break
             made.append(gesture.kind)
             try:
-                gesture.make()
+                counts.update(watched(stand, gesture.make, index))
             except InputError as error:
                 print(f"  true tree {index}: {error}")
-            stand.look()
     for index in stand.heights:
         counts.update(made := edits.get(index, []))
         if not stand.is_right(index):
@@ -238,7 +258,11 @@ def main() -> None:
                     counts = mend(Stand(project, plot / "truth"), not options.no_tops)
             print(plot.name, dict(counts), flush=True)
             total.update(counts)
-        print(f"{scene}: {total['mended']} of {total['wrong']} mended", dict(total), flush=True)
+        print(
+            f"{scene}: {total['mended']} of {total['wrong']} mended, {total['harmed']} others harmed",
+            dict(total),
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -10,7 +10,8 @@ import numpy as np
 from tlsviewer.model.limb_edits import LimbEdits
 
 TREE_STATUSES = ("live", "dead", "broken")
-ABOUT_THE_TOP = ("gap below the top", "top contested", "top at the edge")  # the doubts that setting a top answers
+# The doubts that setting a top answers.
+ABOUT_THE_TOP = ("gap below the top", "top contested", "top at the edge", "top detached")
 
 
 class Doubt(NamedTuple):

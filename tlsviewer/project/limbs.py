@@ -1,17 +1,19 @@
 """Finding the limb at a click, among the points that its tree owns at present."""
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import partial
 from itertools import product
 from math import floor
-from threading import Lock
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from tlsviewer.cores import usable_cores
 from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Box
 from tlsviewer.project.edits.crowns import box_of, box_of_trees
+from tlsviewer.project.memo import Memo
 from tlsviewer.project.state import ProjectState
 from tlsviewer.tiles.store import PointStore
 
@@ -24,7 +26,8 @@ _CELLS_KEPT = 256  # and so many of those: about 100 MB in a dense broadleaf sta
 _MARGIN = 1.5  # m about a crown's outline, within which its tree's points are taken
 _FARTHEST = 1e5  # m from the origin: beyond it lie map coordinates, given by mistake
 _LITTER = 0.25  # m above the ground: lower points of no tree are no limb
-_WORKING = Lock()  # so that a click waits for the reading ahead, and does not repeat it
+_TREES_KEPT = 16
+_MOST_THREADS = 4
 
 
 class Limb(NamedTuple):
@@ -69,6 +72,14 @@ def read_ahead(state: ProjectState, place: np.ndarray) -> None:
         _tree_at(state, place)
 
 
+def read_tree_ahead(state: ProjectState, number: int) -> None:
+    """The same by its number. It leaves the other cores to the views."""
+    with suppress(InputError):
+        box = _box_about(state, number)
+        _voxel_boxes(state, box, threads=1)
+        _kept_tree(state, number, box)
+
+
 def _tree_at(state: ProjectState, place: np.ndarray) -> tuple[np.ndarray, int, _Tree | None]:
     """The scanned point nearest to a place, the number of its tree, and that tree's limbs."""
     if not (np.abs(place) < _FARTHEST).all():
@@ -82,12 +93,19 @@ def _tree_at(state: ProjectState, place: np.ndarray) -> tuple[np.ndarray, int, _
     # The area goes by whole squares, so that clicks near each other ask for the same.
     x, y = (_CELL * (point[:2] // _CELL + 0.5)).tolist()
     square = Box.around(x, y, _CELL / 2)
-    box = box_of_trees([state.tree(number)]).grown(_MARGIN) if number else square.grown(_CELL - 0.01)
+    box = _box_about(state, number) if number else square.grown(_CELL - 0.01)
     if not box.holds(point):
         box = box_of(np.reshape([box, square], (-1, 2)))
-    with _WORKING:
-        inputs = state.edits.outcome, state.store
-        return point, number, state.derive("limbs", inputs, lambda: lru_cache(8)(partial(_tree_in, state)))(number, box)
+    return point, number, _kept_tree(state, number, box)
+
+
+def _box_about(state: ProjectState, number: int) -> Box:
+    return box_of_trees([state.tree(number)]).grown(_MARGIN)
+
+
+def _kept_tree(state: ProjectState, number: int, box: Box) -> _Tree | None:
+    trees: Memo[_Tree | None] = state.derive("limbs", (state.edits.outcome, state.store), lambda: Memo(_TREES_KEPT))
+    return trees.get((number, box), partial(_tree_in, state, number, box))
 
 
 def _tree_in(state: ProjectState, number: int, box: Box) -> _Tree | None:
@@ -96,7 +114,7 @@ def _tree_in(state: ProjectState, number: int, box: Box) -> _Tree | None:
     from tlsviewer.algorithms.voxel_boxes import merge_boxes
     from tlsviewer.pipeline.default.segmentation import axes_of
 
-    site, (low, high) = state.remeasurer.site, _voxel_boxes(state, box)
+    site, (low, high) = state.remeasurer.site, _voxel_boxes(state, box, min(usable_cores(), _MOST_THREADS))
     rows = np.flatnonzero(box.holds(low))
     rows = rows[state.tree_numbers(low[rows]) == number]
     low, high = merge_boxes(low[rows], high[rows], len(rows))  # a voxel on a square's edge was read twice
@@ -109,11 +127,16 @@ def _tree_in(state: ProjectState, number: int, box: Box) -> _Tree | None:
     return _Tree(xyz[rows], pieces.of_voxel, skeleton_of(pieces, axes_of([state.tree(number).stem] if number else [])))
 
 
-def _voxel_boxes(state: ProjectState, box: Box) -> tuple[np.ndarray, np.ndarray]:
+def _voxel_boxes(state: ProjectState, box: Box, threads: int) -> tuple[np.ndarray, np.ndarray]:
     store = state.remeasurer.site.store
-    read = state.derive("voxel boxes", (store,), lambda: lru_cache(_CELLS_KEPT)(partial(_read_cell, store)))
+    cells: Memo[tuple[np.ndarray, np.ndarray]] = state.derive("voxel boxes", (store,), lambda: Memo(_CELLS_KEPT))
+
+    def read(cell: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+        return cells.get(cell, partial(_read_cell, store, *cell))
+
     x0, y0, x1, y1 = (floor(edge / _CELL) for edge in box)
-    lows, highs = zip(*(read(*cell) for cell in product(range(x0, x1 + 1), range(y0, y1 + 1))), strict=True)
+    with ThreadPoolExecutor(threads, "voxels") as readers:
+        lows, highs = zip(*readers.map(read, product(range(x0, x1 + 1), range(y0, y1 + 1))), strict=True)
     return np.concatenate(lows), np.concatenate(highs)
 
 

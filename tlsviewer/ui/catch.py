@@ -5,8 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from tlsviewer.project.edits.points import give_points, move_points
+from tlsviewer.project.history.changes import Proposal
 from tlsviewer.project.history.lasso import Prism
 from tlsviewer.project.limbs import Limb
+from tlsviewer.project.state import ProjectState
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,11 @@ class Catch:
 
     def toggled(self, giver: int) -> "Catch":
         return replace(self, givers=self.givers ^ {giver})
+
+    def gift(self, state: ProjectState, to: int | None) -> Proposal:
+        if self.prism:
+            return move_points(state, self.prism, to, sorted(self.givers))
+        return give_points(state, self.xyz, to)
 
     def receiver(self, chosen: int | None) -> int | None:
         """The tree that Enter gives to: the chosen one, unless that gives itself."""

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-from PySide6.QtCore import QObject, Qt, Signal
+from PySide6.QtCore import QCoreApplication, QEvent, QObject, Qt, Signal
 
 from tlsviewer.errors import Cancelled, InputError
 from tlsviewer.progress import Progress
@@ -32,6 +32,7 @@ class Jobs(QObject):
         self._thread: threading.Thread | None = None
         self._last_report = ("", 0.0)
         self._fetchers = ThreadPoolExecutor(2, "fetch")
+        self._ahead = ThreadPoolExecutor(1, "ahead")
         self._wanted: dict[Hashable, object] = {}
         self._closed = False
         self._posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
@@ -61,14 +62,25 @@ class Jobs(QObject):
         self.progressed.emit(title, 0, 0)
         self._thread.start()
 
+    def wait(self) -> None:
+        """Block until the long job has ended, and its outcome has been dealt with."""
+        if self._thread:
+            self._thread.join()
+        QCoreApplication.sendPostedEvents(None, QEvent.Type.MetaCall)
+
     def cancel(self) -> None:
         self._progress.cancel()
 
-    def fetch(self, key: Hashable, work: Callable[[], Any], done: Callable[[Any], object]) -> None:
-        """Run `work()`, then `done(result)`. A later fetch with the same key takes this one's place."""
+    def fetch(
+        self, key: Hashable, work: Callable[[], Any], done: Callable[[Any], object], is_ahead: bool = False
+    ) -> None:
+        """Run `work()`, then `done(result)`. A later fetch with the same key takes this one's place.
+
+        Work that `is_ahead` of any need has a thread of its own, so that no view waits for it.
+        """
         if not self._closed:
             self._wanted[key] = ticket = object()
-            self._fetchers.submit(self._fetch, key, ticket, work, done)
+            (self._ahead if is_ahead else self._fetchers).submit(self._fetch, key, ticket, work, done)
 
     def forget(self, *keys: Hashable) -> None:
         for key in keys:
@@ -87,7 +99,8 @@ class Jobs(QObject):
         self.cancel()
         if self._thread:
             self._thread.join()
-        self._fetchers.shutdown(cancel_futures=True)
+        for threads in (self._fetchers, self._ahead):
+            threads.shutdown(cancel_futures=True)
 
     def _call(self, call: Callable[[], object]) -> None:
         try:

@@ -8,8 +8,10 @@ import pytest
 from tests.tangled import APART, FAR_TUFT, FORK, LIMB_FOOT, NEAR_TUFT, SHORT, TALL, local, owners_about, tree_at
 from tlsviewer import InputError, Prism, Project
 from tlsviewer.model.slices import Reason, Status
-from tlsviewer.model.tree import Doubt
-from tlsviewer.project.history.changes import SetCrown, SetTop
+from tlsviewer.model.tree import Crown, Doubt
+from tlsviewer.project.history.changes import AddTree, SetCrown, SetTop
+
+BEYOND_THE_FALSE_TREE = (2, 1.6, 8)  # the near tuft above the limb that carries it
 
 
 @pytest.fixture
@@ -75,17 +77,73 @@ def test_a_gift_changes_both_crowns_and_giving_it_back_restores_them(project, ta
     giver = project.tree(tall.number)
     assert giver.crown.area < tall.crown.area / 2 and giver.height == tall.height
 
-    project.give_points(limb(project, NEAR_TUFT), None)
-    assert 0 in owners_about(project, NEAR_TUFT)
+    project.move_points(lasso(project, NEAR_TUFT), None)
+    assert (owners_about(project, NEAR_TUFT), owners_about(project, FAR_TUFT)) == ({0}, {short.number})
     project.revert_trees(tall.number)
     assert not any(tree.edited for tree in project.trees.values())
+    assert owners_about(project, NEAR_TUFT) == owners_about(project, FAR_TUFT) == {tall.number}
+
+
+def test_a_branch_goes_with_its_whole_tuft_and_nothing_else(project, tall):
+    project.give_points(limb(project, np.mean([FORK, NEAR_TUFT], axis=0)), None)
+    assert owners_about(project, NEAR_TUFT, reach=0.7) == {0}
+    assert owners_about(project, FAR_TUFT) == owners_about(project, LIMB_FOOT) == {tall.number}
+
+
+def test_a_click_takes_a_twig_alone_also_where_its_limb_hangs_across_a_gap(project, short):
+    project.give_points(limb(project, FORK), short.number)
+    for place in ((4.15, 0, 8), (3.6, -0.55, 8), (3.6, 0, 8.55)):
+        twig = limb(project, place)
+        assert holds(project, twig, place) and np.linalg.norm(twig - local(project, FAR_TUFT), axis=1).max() < 0.7
 
 
 def test_a_stem_that_is_given_away_takes_its_rings_along(project, tall):
     project.give_points(limb(project, (0.08, 0, 8.7)), None)
     tree = project.tree(tall.number)
     rings = tree.stem.slices[tree.stem.slices["status"] == Status.ACCEPTED]
-    assert tree.height == pytest.approx(8.6, abs=0.3) and rings["z"][-1] < tree.crown.top + 0.3
+    assert owners_about(project, (0, 0, 10), reach=1.2) == {0}
+    assert (tree.height, rings["z"][-1] - tree.z) == pytest.approx((8.7, 8.7), abs=0.11)
+
+
+@pytest.mark.parametrize("by_lasso", [False, True])
+def test_a_gift_that_leaves_a_top_hanging_in_the_air_is_doubted_until_that_is_mended(project, tall, short, by_lasso):
+    def doubts():
+        return {doubt.kind: doubt for doubt in project.tree(short.number).crown.doubts}
+
+    project.accept_trees([tall.number, short.number])
+    if by_lasso:
+        project.move_points(lasso(project, (0, 0, 10.8), reach=0.2), short.number)
+    else:
+        project.give_points(limb(project, (0.08, 0, 8.7)), short.number)
+    doubt = doubts()["top detached"]
+    assert "ends at 5.9 m" in doubt.text and doubt.place == pytest.approx(local(project, (0, 0, 11)), abs=0.3)
+    assert not project.tree(short.number).reviewed and project.tree(tall.number).reviewed
+
+    project.accept_trees(short.number)
+    project.move_points(lasso(project, (*SHORT, 4.6), reach=0.3), None)
+    assert doubts() == {"top detached": doubt} and project.tree(short.number).reviewed
+    project.move_points(lasso(project, (0, 0, 10), reach=1.5), tall.number)
+    assert not doubts() and project.tree(short.number).height == pytest.approx(short.height, abs=0.1)
+
+
+def test_a_giver_whose_top_is_left_hanging_in_the_air_is_doubted_too(project, tall, short):
+    project.give_points(limb(project, FORK), short.number)
+    assert not project.tree(short.number).crown.doubts
+    project.move_points(lasso(project, (2, 0, 6.9), reach=0.8), None, short.number)
+    project.move_points(lasso(project, (3.4, 0, 6), reach=1.4), None, short.number)
+    assert [doubt.kind for doubt in project.tree(short.number).crown.doubts] == ["top detached"]
+
+
+def test_a_bystander_whose_height_changes_is_put_up_for_review_again(project, tall):
+    project.give_points(limb(project, (0.08, 0, 5.5)), None)
+    project.move_points(lasso(project, FAR_TUFT, reach=1.3), None)
+    project.accept_trees(tall.number)
+    false = project.add_tree(*local(project, FORK), diameter=0.08, typed=True)
+    assert owners_about(project, NEAR_TUFT) == {false.number}
+    (doubt,) = project.tree(tall.number).crown.doubts
+    assert doubt.text.startswith("Its top fell by") and not project.tree(tall.number).reviewed
+    project.undo()
+    assert project.tree(tall.number).reviewed
 
 
 def test_placing_the_points_in_question_answers_a_doubt(project, tall, short):
@@ -135,11 +193,12 @@ def false_tree(project):
 
 def test_a_false_tree_takes_a_limb_and_deleting_it_hands_the_limb_back(project, tall):
     false = false_tree(project)
-    assert false.number in owners_about(project, NEAR_TUFT) and owners_about(project, FAR_TUFT) == {tall.number}
+    assert owners_about(project, BEYOND_THE_FALSE_TREE, reach=0.4) == {false.number}
+    assert owners_about(project, FORK) == owners_about(project, FAR_TUFT) == {tall.number}
     assert false.height == pytest.approx(8.1, abs=0.2) and project.tree(tall.number).crown.area < tall.crown.area
     project.delete_trees(false.number)
     assert owners_about(project, NEAR_TUFT) == {tall.number}
-    assert project.tree(tall.number).crown.area == pytest.approx(tall.crown.area, rel=0.05)
+    assert project.tree(tall.number).crown is tall.crown and not project.tree(tall.number).edited
 
 
 def test_deleting_a_true_tree_does_not_hand_its_crown_to_a_neighbour(project, tall, short):
@@ -151,47 +210,64 @@ def test_deleting_a_true_tree_does_not_hand_its_crown_to_a_neighbour(project, ta
 def test_placed_points_stay_placed(project, keeper):
     number = keeper and tree_at(project, keeper).number
     project.move_points(lasso(project, NEAR_TUFT), number)
-    project.delete_trees(false_tree(project).number)
+    false = false_tree(project)
+    assert owners_about(project, NEAR_TUFT) == {number or 0}
+    project.delete_trees(false.number)
     assert owners_about(project, NEAR_TUFT) == {number or 0}
 
 
 def test_a_merged_tree_wins_what_hangs_on_it(project, tall):
-    project.set_top(tall.number, tall.z + 7)
+    """The merge alone would not bring the far tuft and the top, which neither of the two owns."""
+    project.delete_trees(tall.number)
     false = false_tree(project)
-    project.set_top(tall.number, tall.crown.top)
-    project.merge_trees(tall.number, false.number)
-    assert owners_about(project, NEAR_TUFT) == owners_about(project, FAR_TUFT) == {tall.number}
+    number = false.number + 1
+    project.apply("Stem", [AddTree(number, tall.stem, Crown())])
+    assert false.number not in owners_about(project, (0, 0, 10)) | owners_about(project, FAR_TUFT)
+    project.merge_trees(number, false.number)
+    for place in (NEAR_TUFT, FAR_TUFT, (0, 0, 10)):
+        assert owners_about(project, place) == {number}
 
 
-def test_every_mend_is_undone_reopened_and_run_again(tangled_path):
+def giving(project, tall, short, apart):
+    """Makes one edit at each step. The last gives the places to look at, and their owners."""
+    yield project.give_points(limb(project, (2.7, 0, 7.25)), short.number)
+    yield project.move_points(lasso(project, NEAR_TUFT), None, sources=tall.number)
+    yield project.set_top(tall.number, tall.z + 10)
+    yield project.set_crown_base(tall.number, tall.z + 9.5)
+    project.merge_trees(short.number, apart.number)
+    yield {FAR_TUFT: short.number, NEAR_TUFT: 0, (0, 0, 10.8): 0, (*APART, 6.2): short.number}
+
+
+def sharing(project, tall, short, apart):
+    yield project.delete_trees(apart.number)
+    yield project.set_top(short.number, short.z + 4)
+    yield project.revert_trees(short.number)
+    yield (false := false_tree(project))
+    yield project.delete_trees(false.number)
+    yield {BEYOND_THE_FALSE_TREE: false_tree(project).number, (*APART, 6.2): 0, (*SHORT, 5.4): short.number}
+
+
+@pytest.mark.parametrize("edits", [giving, sharing])
+def test_every_mend_is_undone_reopened_and_run_again(tangled_path, edits):
     def state(project):
         figures = [(tree.number, tree.height, tree.crown_base, tree.crown.area) for tree in project.trees.values()]
         return np.round(figures, 2).tolist(), project.tree_numbers(project.store.overview(()).xyz).tolist()
 
     with Project.open(tangled_path) as project:
-        tall, short, apart = (tree_at(project, xy) for xy in (TALL, SHORT, APART))
         states = [state(project)]
-        for edit in (
-            lambda: false_tree(project),
-            lambda: project.delete_trees(4),
-            lambda: project.give_points(limb(project, (2.7, 0, 7.25)), short.number),
-            lambda: project.move_points(lasso(project, NEAR_TUFT), None, sources=tall.number),
-            lambda: project.set_top(tall.number, tall.z + 10),
-            lambda: project.set_crown_base(apart.number, apart.z + 6.5),
-            lambda: project.merge_trees(short.number, apart.number),
-        ):
-            edit()
+        for made in edits(project, *(tree_at(project, xy) for xy in (TALL, SHORT, APART))):
+            owners = made
             states.append(state(project))
-            assert str(states[-1]) != str(states[-2])
+            assert str(states[-1]) != str(states[-2]) and len(project.history) == len(states) - 1
     with Project.open(tangled_path) as project:
         for expected in states[::-1]:
             np.testing.assert_equal(state(project), expected)
             project.undo()
-        while project.redo():
-            pass
+        for expected in states[1:]:
+            project.redo()
+            np.testing.assert_equal(state(project), expected)
         project.run(settings=project.settings.changed({"stems.slice_step": 0.25}))
         assert not project.orphans
         np.testing.assert_allclose(state(project)[0], states[-1][0], atol=0.03)
         assert np.mean(np.equal(state(project)[1], states[-1][1])) > 0.995
-        assert [owners_about(project, tuft) for tuft in (FAR_TUFT, NEAR_TUFT)] == [{short.number}, {0}]
-        assert owners_about(project, (0, 0, 10.8)) == {0}
+        assert all(owners_about(project, place, reach=0.4) == {number} for place, number in owners.items())

@@ -1,12 +1,15 @@
 """Each way to correct a tree or the ground, by mouse and key, checked in the exported numbers."""
 
 import csv
+import threading
 
 import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFileDialog
 
+from tlsviewer.project.project import Project
+from tlsviewer.ui.actions import trees as tree_actions
 from tlsviewer.ui.selection import axis_at
 
 CTRL = Qt.KeyboardModifier.ControlModifier
@@ -82,8 +85,40 @@ def test_two_trees_are_merged(analyst, tree, both_selected):
     analyst.press("J")
     if not both_selected:
         analyst.click(chart, pixel)
+    analyst.wait()
     assert len({tree.number, other.number} & set(analyst.exported())) == 1
     assert len(analyst.project.history) == 1
+
+
+def test_the_window_goes_on_during_a_merge_and_only_the_next_edit_waits(analyst, tree, monkeypatch):
+    session, project, real, gate = analyst.session, analyst.project, tree_actions.merge_trees, threading.Event()
+    monkeypatch.setattr(tree_actions, "merge_trees", lambda *arguments: gate.wait(60) and real(*arguments))
+    chart, other = analyst.panel("Stem map"), next(t for t in session.trees.values() if t is not tree)
+
+    def merge(*keys):
+        gate.clear()
+        session.choose(tree.number, 1.3)
+        analyst.press("J")
+        analyst.click(chart, chart.to_pixels(np.array([other.x, other.y])))
+        row = session.slices.row
+        analyst.press("Up", *keys)
+        assert session.slices.row == row + 1 and other.number in project.trees
+        gate.set()
+
+    merge("Shift+F5")
+    analyst.wait()
+    assert not project.history
+    merge()
+    analyst.press("Space")
+    assert ["merge" in project.history[0].label, project.history[1].label] == [True, f"Tree {tree.number}: accept"]
+    analyst.press("Ctrl+Z", "Ctrl+Z")
+    merge()
+    analyst.press("Ctrl+Z")
+    assert not project.history and "merge" in project.undone[0].label and other.number in session.trees
+    merge()
+    analyst.window.close()
+    with Project.open(project.path) as reopened:
+        assert other.number not in reopened.trees
 
 
 def test_a_click_on_the_second_stem_splits_a_tree(newcomer, tmp_path):

@@ -12,18 +12,18 @@ from tlsviewer.cores import usable_cores
 from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Box
 from tlsviewer.model.slices import centres
-from tlsviewer.model.tree import ABOUT_THE_TOP, Crown, Doubt, Tree
-from tlsviewer.project.history.changes import Change, RevertCrown, SetCrown
-from tlsviewer.project.history.ownership import Owners
+from tlsviewer.model.tree import Crown, Stem, Tree
+from tlsviewer.project.edits.crown_doubts import raised_doubts, standing_doubts
+from tlsviewer.project.history.changes import Change, Describe, RevertCrown, SetCrown
 from tlsviewer.project.history.replay import Outlook
+from tlsviewer.project.memo import Memo
 from tlsviewer.project.state import ProjectState
 
 CROWN_REACH = 3.0  # m beyond a crown's outline, within which a tree's points are looked for
 # A bystander of an edit gets a new crown, and so counts as edited, only if its top or this share of its voxels moves.
 NOTABLE_SHARE = 0.01
-ANSWERED_WITHIN = 0.5  # m: a doubt is answered once the analyst has placed points so near the place that it names
-DOUBTED_RISE = 1.0  # m: a bystander whose top rises more is put up for review
 _MOST_THREADS = 4  # each holds all the points about one tree
+_CROWNS_KEPT = 8
 
 
 def with_crowns(
@@ -41,12 +41,12 @@ def with_crowns(
     was, now = (owners.numbers for owners in state.owners_before_and_after(xyz, outlook))
     touched = {*always, *np.unique([was[was != now], now[was != now]]).tolist()}
 
-    def renewed(number: int) -> Change | None:
+    def renewed(number: int) -> list[Change]:
         return _renewed(state, outlook, outlook.trees[number], xyz[(now == number) & (was != number)], number in always)
 
     with ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS), "crowns") as threads:
         found = threads.map(renewed, sorted(touched.intersection(outlook.trees).difference(never)))
-        return [*changes, *(change for change in found if change)]
+        return [*changes, *(change for each in found for change in each)]
 
 
 def has_points(state: ProjectState) -> bool:
@@ -74,7 +74,7 @@ def box_of(xy: np.ndarray) -> Box:
     return Box(float(xy[:, 0].min()), float(xy[:, 1].min()), float(xy[:, 0].max()), float(xy[:, 1].max()))
 
 
-def _renewed(state: ProjectState, outlook: Outlook, tree: Tree, won: np.ndarray, is_meant: bool) -> Change | None:
+def _renewed(state: ProjectState, outlook: Outlook, tree: Tree, won: np.ndarray, is_meant: bool) -> list[Change]:
     """`tree` has its new stem and its old crown."""
     number, old = tree.number, state.trees.get(tree.number)
     found = old and (old.automatic or old)
@@ -82,41 +82,35 @@ def _renewed(state: ProjectState, outlook: Outlook, tree: Tree, won: np.ndarray,
     before, after = state.owners_before_and_after(xyz, outlook)
     had, has = before.numbers == number, after.numbers == number
     if found and found.label and _is_as_run(tree, found, outlook) and np.array_equal(has, after.automatic == number):
-        return None if tree.crown is found.crown else RevertCrown(number)
+        return [] if tree.crown is found.crown else [RevertCrown(number)]
 
     old_top = old.crown.top if old else nan
     keeps_top = old is not None and not (xyz[had != has, 2] > old_top - VOXEL).any() and old.stem is tree.stem
     if keeps_top and not is_meant and np.count_nonzero(had != has) < NOTABLE_SHARE * np.count_nonzero(had):
-        return None
-    crown = state.remeasurer.crown(tree.stem, xyz[has], outlook.crown_bases.get(number))
+        return []
+    crown = _measured(state, tree.stem, xyz[has], outlook.crown_bases.get(number))
     if old and keeps_top and isfinite(old_top):
         crown = replace(crown, top=old_top, top_hidden=old.crown.top_hidden)
     elif isfinite(crown.top):
         # The crown rule distrusts lone points, but those that were placed are the tree's on the analyst's word.
         crown = replace(crown, top=float(xyz[has & after.placed, 2].max(initial=crown.top)))
-    doubts = _standing_doubts(tree.crown, crown, before, after, had != has)
-    if not is_meant and (rise := crown.top - old_top) > DOUBTED_RISE:
-        place = tuple(xyz[has][xyz[has, 2].argmax()].tolist())
-        text = f"Its top rose by {rise:.1f} m when an edit of a neighbour gave it points"
-        doubts = (*doubts, Doubt("top contested", text, crown.top - tree.z, 0.9, place))
-    return SetCrown(number, replace(crown, doubts=doubts), ends_stem=old is not None and not keeps_top)
+    doubts = standing_doubts(tree.crown, crown, before, after, had != has)
+    is_set = tree.crown.top_given
+    raised = () if is_set else tuple(raised_doubts(old, replace(tree, crown=crown), xyz[had], xyz[has], is_meant))
+    change = SetCrown(number, replace(crown, doubts=doubts + raised), ends_stem=old is not None and not keeps_top)
+    # The analyst accepted another height than this one.
+    is_news = tree.reviewed and any(doubt not in tree.crown.doubts for doubt in raised)
+    return [change, Describe(number, {"reviewed": False})] if is_news else [change]
+
+
+def _measured(state: ProjectState, stem: Stem, xyz: np.ndarray, base: float | None) -> Crown:
+    """The last few are kept, so that the window can rehearse a gift while the analyst still looks at the lit points."""
+    remeasurer = state.remeasurer
+    crowns: Memo[Crown] = state.derive("crowns", (remeasurer,), lambda: Memo(_CROWNS_KEPT))
+    return crowns.get((stem, xyz.tobytes(), base), lambda: remeasurer.crown(stem, xyz, base))
 
 
 def _is_as_run(tree: Tree, found: Tree, outlook: Outlook) -> bool:
     """Whether the run's crown fits the tree, if it has the run's points."""
     same_axis = np.array_equal(centres(tree.stem.slices), centres(found.stem.slices))
     return same_axis and tree.z == found.z and tree.number not in outlook.crown_bases
-
-
-def _standing_doubts(old: Crown, new: Crown, before: Owners, after: Owners, moved: np.ndarray) -> tuple[Doubt, ...]:
-    """The run's doubts about a crown that the edit has not answered."""
-    placed = after.xyz[after.placed & (~before.placed | moved)]
-
-    def stands(doubt: Doubt) -> bool:
-        if doubt.place and (np.linalg.norm(placed - doubt.place, axis=1) < ANSWERED_WITHIN).any():
-            return False
-        if doubt.kind in ABOUT_THE_TOP:
-            return abs(new.top - old.top) < ANSWERED_WITHIN
-        return doubt.kind != "crown contested" or not (moved & after.placed).any()
-
-    return tuple(filter(stands, old.doubts))

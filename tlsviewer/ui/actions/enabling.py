@@ -57,7 +57,9 @@ def writable(session: Session) -> str:
 
 
 def an_edit(session: Session) -> str:
-    return writable(session) or ("" if session.opened_project.history else "There is no edit to undo.")
+    return writable(session) or (
+        "" if session.opened_project.history or session.is_editing else "There is no edit to undo."
+    )
 
 
 def an_undo(session: Session) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from tlsviewer.errors import InputError
 from tlsviewer.project import limbs
 from tlsviewer.project.edit_methods import state_of
+from tlsviewer.project.edits.crown_doubts import DETACHED
 from tlsviewer.project.edits.crowns import box_of
 from tlsviewer.project.edits.points import lassoed_voxels
 from tlsviewer.project.edits.sharing import touching
@@ -64,13 +65,7 @@ def give(session: Session, to: int | None) -> None:
         whose = f"tree {to}'s" if to else "no tree's"
         return session.say(f"These points are already {whose}." if catch.givers else "Choose which trees give first.")
 
-    def edit(project: Project) -> None:
-        if catch.prism:
-            project.move_points(catch.prism, to, sorted(catch.givers))
-        else:
-            project.give_points(catch.xyz, to)
-
-    if session.edit(edit):
+    if session.edit(lambda project: project.apply(*catch.gift(state_of(project), to))):
         heights = [_height_change(session, before[n].height, n) for n in (to, *sorted(catch.givers)) if n]
         session.say(" ".join([f"{session.opened_project.history[-1].label}.", *filter(None, dict.fromkeys(heights))]))
     return None
@@ -88,15 +83,11 @@ def false_ground(session: Session) -> None:
     session.edit(lambda project: project.remove_ground(prism))
 
 
-def read_ahead(session: Session, place: np.ndarray) -> None:
-    """Work out a tree's limbs while the user is still aiming at one."""
-    session.jobs.fetch("limbs", partial(limbs.read_ahead, state_of(session.opened_project), place), lambda _: None)
-
-
 def _height_change(session: Session, before: float, number: int) -> str:
     tree = session.trees[number]
     if abs(tree.height - before) > NOTABLE_HEIGHT:
-        return f"Tree {number}: {before:.1f} → {tree.height:.1f} m."
+        is_detached = any(doubt.kind == DETACHED for doubt in tree.doubts)
+        return f"Tree {number}: {before:.1f} → {tree.height:.1f} m{', across a gap' * is_detached}."
     return f"Tree {number} keeps the top that you set." if tree.crown.top_given else ""
 
 

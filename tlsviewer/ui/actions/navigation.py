@@ -90,7 +90,9 @@ def redo(session: Session) -> None:
 
 def _travel(session: Session, verb: Callable[[Project], Edit | None], word: str) -> None:
     """Undo or redo, and choose the tree that this changes, so that nothing changes out of sight."""
-    before, leads, session.slices.lassos = session.trees, session.leads, ()
+    session.finish_edit()
+    session.slices.drop_lassos()
+    before, leads = session.trees, session.leads
     if (edit := verb(session.opened_project)) is None:
         return
     session.say(f"{word}: {edit.label}")

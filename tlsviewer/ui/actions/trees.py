@@ -7,6 +7,7 @@ import numpy as np
 
 from tlsviewer.errors import InputError
 from tlsviewer.model.tree import TREE_STATUSES
+from tlsviewer.project.edits.trees import merge_trees
 from tlsviewer.project.history.lasso import Prism
 from tlsviewer.project.project import Project
 from tlsviewer.ui import preferences
@@ -108,8 +109,8 @@ def _number(session: Session) -> int:
 
 
 def _merge(session: Session, number: int, other: int) -> None:
-    if session.edit(lambda project: project.merge_trees(number, other)):
-        session.choose(number)
+    session.choose(number)  # at once, since the next keys are meant for the merged tree
+    session.edit_aside(f"Merging trees {number} and {other}", lambda state: merge_trees(state, number, other))
 
 
 def _merge_clicked(session: Session, gesture: Gesture) -> None:

@@ -3,25 +3,23 @@
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
 from PySide6.QtCore import QEvent, QObject, Qt
-from PySide6.QtGui import QKeySequence, QMouseEvent, QShortcut
+from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QBoxLayout, QFrame, QHBoxLayout, QLabel, QPushButton, QVBoxLayout, QWidget
 
 from tlsviewer.ui.actions import mending
 from tlsviewer.ui.catch import Catch
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.session import Session
-from tlsviewer.ui.views.sketch import pixel_of
 
 MOST_GIVERS = 4  # trees that get a button; any other is switched by a Ctrl+click on it
 MARGIN = 4  # pixels
 
 
 class CatchBar(QFrame):
-    def __init__(self, session: Session, view: QWidget, point_under: Callable[[np.ndarray], np.ndarray | None]) -> None:
+    def __init__(self, session: Session, view: QWidget) -> None:
         super().__init__(view)
-        self._session, self._view, self._point_under = session, view, point_under
+        self._session, self._view = session, view
         self.setObjectName("catch")
         self.setAttribute(Qt.WidgetAttribute.WA_NoMousePropagation)
         self.setCursor(Qt.CursorShape.ArrowCursor)
@@ -58,21 +56,12 @@ class CatchBar(QFrame):
         view.installEventFilter(self)
         session.catch_changed.connect(self._show)
         session.selection.changed.connect(self._show)
-        session.tool_changed.connect(self._read_chosen_tree)
         self.hide()
 
     def eventFilter(self, view: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Resize:
             self._place()
-        elif isinstance(event, QMouseEvent) and event.type() == QEvent.Type.MouseMove and not event.buttons():
-            is_aiming = self._session.tool in (mending.LIMB, mending.GIVE_LIMB)
-            if is_aiming and (xyz := self._point_under(pixel_of(event))) is not None:
-                mending.read_ahead(self._session, xyz)
         return False
-
-    def _read_chosen_tree(self) -> None:
-        if self._session.tool is mending.LIMB and (slice_ := self._session.slices.chosen) is not None:
-            mending.read_ahead(self._session, np.array([slice_[name] for name in "xyz"]))
 
     def _button(self, title: str, tip: str, run: Callable[[Session], object], keys: str = "") -> QPushButton:
         def pressed() -> None:

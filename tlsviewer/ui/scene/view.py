@@ -33,6 +33,7 @@ from tlsviewer.ui.scene.camera import Camera
 from tlsviewer.ui.scene.contents import Contents
 from tlsviewer.ui.scene.framing import Framing
 from tlsviewer.ui.scene.refining import Refiner, Shot
+from tlsviewer.ui.scene.working_ahead import WorkingAhead
 from tlsviewer.ui.selection import opening_height
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.lit_points import draw_catch
@@ -73,7 +74,8 @@ class SceneView(MouseView):
         self._look: tuple[Any, ...] = ()
         self._marked: tuple[int | None, bool] = None, False  # the chosen tree, and whether its wood is shown
         self._clip_box: np.ndarray | None = None  # while a face is dragged
-        self.catch_bar = CatchBar(session, self, self.point_under)
+        self.catch_bar = CatchBar(session, self)
+        WorkingAhead(session, self, self.contents.company, self._tool_point)
         self.setMinimumSize(240, 160)
         session.catch_changed.connect(self.update)
         self.refiner.pictured.connect(self.update)
