@@ -145,6 +145,17 @@ def test_a_refused_edit_says_why_and_changes_nothing(project, number, edit, caus
     assert not project.history and not project.tree(number).edited
 
 
+def test_a_slice_that_fails_again_as_it_did_in_the_run_is_refused(project, number):
+    tree = project.tree(number)
+    empty = tree.stem.slices[-1].copy()
+    empty["z"] = tree.z + 40
+    for _ in range(2):
+        empty = project.bench.fit(empty)
+    project.apply("No points", [SetSlices(number, tree.z + 39, tree.z + 41, np.array([empty]))])
+    with pytest.raises(InputError, match="No circle fits"):
+        project.refit_slice(number, 40)
+
+
 def test_refitting_an_untouched_slice_changes_no_figure(project, number):
     before = project.tree(number)
     after = project.refit_slice(number, 1.3)

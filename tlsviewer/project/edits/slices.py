@@ -97,14 +97,14 @@ def refit_slice(
             scans = np.asarray(section.points.scan)
             how += f" from scan {scans[keep].max(initial=0)} alone"
     fitted = remeasurer.fit(old, fitter, section, keep)
+    if fitted["status"] == Status.FAILED:
+        count = len(section.uv) if keep is None else np.count_nonzero(keep)
+        raise InputError(f"No circle fits these {count} points of tree {number}; draw it with three clicks.")
     if _is_place(height):
         fitted = in_plane_of(old, fitted)
     elif fitted.tobytes() == old.tobytes():  # marking it as edited would bend the taper to it
         text = f"Tree {number} at {height:.2f} m: refit (still {100 * old['diameter']:.1f} cm)"
         return Proposal(text, [_slice_change(state, number, old, bool(old["edited"]))])
-    if fitted["status"] == Status.FAILED:
-        count = len(section.uv) if keep is None else np.count_nonzero(keep)
-        raise InputError(f"No circle fits these {count} points of tree {number}; draw it with three clicks.")
     return _set_slice(state, number, height, fitted, f"refit{how}")
 
 
