@@ -1,11 +1,11 @@
 """How quickly the window shows the silhouettes, lights a limb, and gives it to another tree.
 
-Usage: python benchmarks/crown_speed.py PROJECT [--trees 20] [--pause 0.5]
+Usage: python benchmarks/crown_speed.py PROJECT [--trees 20] [--pause 0.5] [--repeat N]
 
 It needs a display, and works on a temporary copy of the project. Trees are taken evenly from the list. Each is
 isolated, and E and a click on a limb halfway up its crown follow at once, with no rest of the cursor. After a pause,
 Enter gives the limb to the neighbour that the window offers. The processor time beside each figure is that of all the
-program's threads together.
+program's threads together. `--repeat` first repeats the project's trees until there are that many, as in window.py.
 """
 
 import argparse
@@ -50,9 +50,10 @@ def main() -> None:
     parser.add_argument("project", type=Path)
     parser.add_argument("--trees", type=int, default=20)
     parser.add_argument("--pause", type=float, default=0.5, help="seconds from the lit limb to Enter")
+    parser.add_argument("--repeat", type=int, default=0)
     options = parser.parse_args()
     application = QApplication([])
-    with copy_of(options.project) as project, closing(window_on(project)) as window:
+    with copy_of(options.project, options.repeat) as project, closing(window_on(project)) as window:
         session, view, press = window.session, window.workspace.panel("3D"), partial(QTest.keyClick, window)
 
         def sheet_is_drawn() -> bool:
@@ -61,9 +62,15 @@ def main() -> None:
 
         seconds = timed(partial(press, Qt.Key.Key_W), sheet_is_drawn)
         report(f"first page, {len(window.workspace.panel('Silhouettes').in_sight())} silhouettes", [seconds])
+        accepts = []
+        for _ in range(10):
+            rest(0.4)
+            accepts.append(timed(partial(press, Qt.Key.Key_Space)))
+        report("accept a tree on the sheet", accepts)
         session.show(isolated=True)
         lights, gifts = [], []
-        for number in session.order[:: max(len(session.order) // options.trees, 1)][: options.trees]:
+        own = [number for number in session.order if session.trees[number].label]
+        for number in own[:: max(len(own) // options.trees, 1)][: options.trees]:
             session.choose(number)
             settle(window)
             press(Qt.Key.Key_F)

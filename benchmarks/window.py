@@ -2,12 +2,13 @@
 
 Usage: python benchmarks/window.py PROJECT [--trees N] [--no-run]
 
-It needs a display, and works on a temporary copy of the project. `--trees` first repeats the project's trees side
-by side until there are that many. Beside each time stands the processor time of the window's own thread, which
-other programs on the machine do not inflate.
+It needs a display, and works on a temporary copy beside the project, which shares its points. `--trees` first
+repeats the project's trees side by side until there are that many; the trees that are then edited are the project's
+own. Beside each time stands the processor time of the window's own thread, which other programs do not inflate.
 """
 
 import argparse
+import gc
 import os
 import shutil
 import subprocess
@@ -15,15 +16,21 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+RUN_SECONDS = 20  # of a run, for which the window's stalls are measured
+
 START = """
-import sys, time
+import gc, sys, time
 from pathlib import Path
+from tlsviewer.cli import YOUNG_OBJECTS
+gc.set_threshold(YOUNG_OBJECTS)
+from tlsviewer.algorithms.compiling.ahead import compilers
+compilers.start()
 from PySide6.QtWidgets import QApplication
 from tlsviewer.ui.app import new_window
 from tlsviewer.ui.actions.files import open_paths
@@ -59,8 +66,11 @@ def repeat_trees(project: Path, count: int) -> None:
 
     with Project.open(project) as opened:
         inventory, width = opened.inventory, np.ptp(opened.store.bounds[:, 0])
-        side, trees = int(np.ceil(np.sqrt(count / len(inventory.trees)))), []
-        for number in range(count):
+        copies = -(-count // len(inventory.trees))
+        side, trees = int(np.ceil(np.sqrt(copies))), list(inventory.trees)
+        leads = np.tile(inventory.leads, (copies, 1, 1))
+        leads[..., :2] += width * np.column_stack(divmod(np.arange(copies), side))[:, None]
+        for number in range(len(trees), count):
             copy, index = divmod(number, len(inventory.trees))
             tree, shift = inventory.trees[index], np.multiply(divmod(copy, side), width)
             slices = tree.stem.slices.copy()
@@ -70,9 +80,9 @@ def repeat_trees(project: Path, count: int) -> None:
                 "crown": replace(tree.crown, outline=tree.crown.outline + shift),
                 "taper": replace(tree.taper, xy=tree.taper.xy + shift),
             }
-            place = {"x": tree.x + shift[0], "y": tree.y + shift[1], "label": 0 if copy else tree.label}
-            trees.append(replace(tree, number=number + 1, **moved, **place))
-        opened._edits.adopt(replace(inventory, trees=tuple(trees)))
+            place = {"x": tree.x + shift[0], "y": tree.y + shift[1], "label": 0}
+            trees.append(replace(tree, number=number + 1, doubts=(), **moved, **place))  # so they are listed last
+        opened._edits.adopt(replace(inventory, trees=tuple(trees), leads=np.concatenate(leads)))
 
 
 def report(what: str, seconds: list[tuple[float, float]]) -> None:
@@ -100,9 +110,11 @@ def settle(window) -> None:
 
 
 def window_on(project: Path):
+    from tlsviewer.cli import YOUNG_OBJECTS
     from tlsviewer.ui.actions.files import open_paths
     from tlsviewer.ui.app import new_window
 
+    gc.set_threshold(YOUNG_OBJECTS)
     window = new_window()
     window.session.faulted.connect(print)
     window.showNormal()
@@ -114,11 +126,22 @@ def window_on(project: Path):
 
 
 @contextmanager
-def copy_of(project: Path) -> Iterator[Path]:
-    """Neither the project nor the user's preferences are touched."""
-    with tempfile.TemporaryDirectory() as folder:
+def copy_of(project: Path, trees: int = 0) -> Iterator[Path]:
+    """Neither the project nor the user's preferences are touched. Its trees are repeated up to `trees`."""
+
+    def copy(source: str, target: str) -> None:
+        with suppress(OSError):
+            if not Path(source).parent.samefile(project):  # The files in its folders never change.
+                return os.link(source, target)
+        shutil.copy2(source, target)
+        return None
+
+    with tempfile.TemporaryDirectory(dir=project.absolute().parent) as folder:
         os.environ["XDG_CONFIG_HOME"] = os.environ["WIN_PD_OVERRIDE_LOCAL_APPDATA"] = folder
-        yield Path(shutil.copytree(project, Path(folder, "copy.tlsproj")))
+        copied = Path(shutil.copytree(project, Path(folder, "copy.tlsproj"), copy_function=copy))
+        if trees:
+            repeat_trees(copied, trees)
+        yield copied
 
 
 def answer_times(project: Path, with_run: bool) -> None:
@@ -145,12 +168,22 @@ def answer_times(project: Path, with_run: bool) -> None:
 
     print(f"{len(session.trees):,} trees, {session.store.count:,} points; 95th percentiles")
     report("next slice", [key(name, 0.1) for name in (["Up"] * 25 + ["Down"] * 25) * 2])
+    session.lists_leads = False
     report("next tree", [key("Right", 0.4) for _ in range(40)])
-    report("accept and next tree", [key("Space", 0.4) for _ in range(20)])
-    edits = [[key(name, 0.3) for name in ("Right", "B", "R", "X")] for _ in range(20)]
-    report("refit to DBH", [row[2] for row in edits])
-    report("reject to DBH", [row[3] for row in edits])
+    edits: dict[str, list[tuple[float, float]]] = {"R": [], "X": [], "Space": []}
+    own = [number for number, tree in session.trees.items() if tree.label]
+    for number in own[:: max(len(own) // 20, 1)][:20]:
+        session.choose(number)
+        key("B", 0.6)
+        for name, times in edits.items():
+            before, seconds = len(session.project.history), key(name, 0.3)
+            times += [seconds] * (len(session.project.history) > before)  # A refusal is quick, and does not count.
+    report(f"refit to DBH, {len(edits['R'])} trees", edits["R"])
+    report(f"reject to DBH, {len(edits['X'])} trees", edits["X"])
+    report("accept and next tree", edits["Space"])
 
+    QTest.keyClick(window, Qt.Key.Key_0)
+    settle(window)
     frames = []
     view.refiner.pictured.connect(lambda: frames.append(time.perf_counter()))
     QTest.mousePress(view, Qt.MouseButton.LeftButton, pos=QPoint(50, 100))
@@ -165,8 +198,8 @@ def answer_times(project: Path, with_run: bool) -> None:
     if with_run:
         session.project.settings = session.project.settings.changed({"ground.cell": 0.3})
         QTest.keyClick(window, Qt.Key.Key_F5)
-        stalls = []
-        while session.jobs.title:
+        stalls, end = [], time.perf_counter() + RUN_SECONDS
+        while session.jobs.title and time.perf_counter() < end:
             stalls.append(timed(lambda: None, 0.02))
         report("stall during a run", stalls)
     window.close()
@@ -175,12 +208,10 @@ def answer_times(project: Path, with_run: bool) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("project", type=Path)
-    parser.add_argument("--trees", type=int)
+    parser.add_argument("--trees", type=int, default=0)
     parser.add_argument("--no-run", action="store_true")
     options = parser.parse_args()
-    with copy_of(options.project) as project:
-        if options.trees:
-            repeat_trees(project, options.trees)
+    with copy_of(options.project, options.trees) as project:
         start_up(project)
         answer_times(project, not (options.no_run or options.trees))
 
