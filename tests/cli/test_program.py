@@ -53,6 +53,12 @@ def test_help_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).strip() == "[]"
 
 
+def test_the_window_and_a_project_open_without_the_slowest_libraries(measured_path):
+    script = "import sys, tlsviewer.ui.app; tlsviewer.Project.open(sys.argv[1], True).open_leads; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script, measured_path], cwd=ROOT, text=True).split()
+    assert "PySide6" in loaded and not {"scipy.spatial", "scipy.sparse", "pyvista", "laspy"} & set(loaded)
+
+
 def test_the_version_is_the_packages():
     assert tlsviewer.__version__ == tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
 

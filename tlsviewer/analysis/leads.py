@@ -1,10 +1,11 @@
 """The leads that are still open: stem-like places that no tree stands on and the analyst has not dismissed."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from tlsviewer.algorithms.near_pairs import near_pairs
 from tlsviewer.model.tree import Tree
 
 OWNED_MARGIN = 0.1  # m outside the thicker of a stem and a lead, within which they are one
@@ -25,17 +26,20 @@ def open_leads(leads: np.ndarray, trees: Iterable[Tree], dismissed: Sequence[Seq
     if not len(leads):
         return ()
     leads = np.nan_to_num(leads[:, :4])
-    stems = np.array([(tree.x, tree.y, tree.scanned_dbh) for tree in trees]).reshape(-1, 3)
-    places = np.reshape(dismissed, (-1, 2))
-    found = []
-    for lead in map(Lead._make, leads[np.argsort(-leads[:, 3], kind="stable")].tolist()):
-        is_dismissed = (np.hypot(*(places - lead[:2]).T) < DISMISSED_REACH).any()
-        if not is_dismissed and not stands_on(lead, stems).any():
-            found.append(lead)
-    return tuple(found)
+    stems = np.fromiter(((tree.x, tree.y, tree.scanned_dbh) for tree in trees), (float, 3))
+    thickest = np.nanmax(np.append(stems[:, 2], leads[:, 3]))
+    rows, others, distance = near_pairs(leads[:, :2], stems[:, :2], _reach(thickest, thickest))
+    is_open = np.ones(len(leads), bool)
+    is_open[rows[distance < _reach(stems[others, 2], leads[rows, 3])]] = False
+    is_open[near_pairs(leads[:, :2], np.reshape(dismissed, (-1, 2)), DISMISSED_REACH)[0]] = False
+    leads = leads[is_open]
+    return tuple(map(Lead._make, leads[np.argsort(-leads[:, 3], kind="stable")].tolist()))
 
 
 def stands_on(lead: Lead, stems: np.ndarray) -> np.ndarray:
     """For each row of x, y and diameter."""
-    reach = np.fmax(stems[:, 2], lead.diameter) / 2 + OWNED_MARGIN
-    return np.hypot(*(stems[:, :2] - lead[:2]).T) < reach
+    return np.hypot(*(stems[:, :2] - lead[:2]).T) < _reach(stems[:, 2], lead.diameter)
+
+
+def _reach(diameter: Any, other: Any) -> Any:
+    return np.fmax(diameter, other) / 2 + OWNED_MARGIN

@@ -7,7 +7,6 @@ doubt's weight only orders the review list, so the weights stand beside their do
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from tlsviewer.algorithms.crowns.allometry import curve_height
 from tlsviewer.analysis.wood import wood_of
@@ -151,16 +150,3 @@ def _of_being_a_tree(tree: Tree) -> Doubt | None:
     else:
         return None
     return Doubt("perhaps no tree", f"{sign}: a broken tree, or a post, person, shelter or liana", last, 1.2)
-
-
-def overlaps(trees: list[Tree]) -> dict[int, Doubt]:
-    trees = [tree for tree in trees if tree.dbh > 0]
-    if len(trees) < 2:
-        return {}
-    xy, radius = np.array([(tree.x, tree.y) for tree in trees]), np.array([tree.dbh / 2 for tree in trees])
-    found = {}
-    for pair in cKDTree(xy).query_pairs(2 * radius.max(), output_type="ndarray"):
-        if np.linalg.norm(xy[pair[0]] - xy[pair[1]]) < 0.9 * radius[pair].sum():
-            for tree in (trees[n] for n in pair):
-                found[tree.number] = Doubt("two stems overlap", "Overlaps the stem beside it", tree.dbh_height, 2.0)
-    return found

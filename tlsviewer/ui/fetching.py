@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tlsviewer.analysis.wood import wood_of
 from tlsviewer.errors import InputError
 from tlsviewer.model.frame import Box
 from tlsviewer.model.scan import Points
@@ -118,6 +119,7 @@ def warm_views(project: Project) -> None:
     project.tree_numbers(np.zeros((1, 3), np.float32))
     for tree in list(project.trees.values())[:1]:
         project.bench.section(tree.stem.slices[0])
+    any(wood_of(tree).volume > 0 for tree in project.trees.values())  # up to the first that has a model
 
 
 def warm_edits(project: Project) -> None:

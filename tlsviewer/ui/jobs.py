@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-from PySide6.QtCore import QCoreApplication, QEvent, QObject, Qt, Signal
+from PySide6.QtCore import QCoreApplication, QEvent, QObject, Qt, QTimer, Signal
 
 from tlsviewer.errors import Cancelled, InputError
 from tlsviewer.progress import Progress
@@ -34,6 +34,9 @@ class Jobs(QObject):
         self._fetchers = ThreadPoolExecutor(2, "fetch")
         self._ahead = ThreadPoolExecutor(1, "ahead")
         self._wanted: dict[Hashable, object] = {}
+        self._waiting: list[Callable[[], object]] = []
+        self._after_painting = QTimer(self, singleShot=True, interval=0)  # or the workers would slow the views
+        self._after_painting.timeout.connect(self._hand_out)
         self._closed = False
         self._posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
 
@@ -80,7 +83,9 @@ class Jobs(QObject):
         """
         if not self._closed:
             self._wanted[key] = ticket = object()
-            (self._ahead if is_ahead else self._fetchers).submit(self._fetch, key, ticket, work, done)
+            threads = self._ahead if is_ahead else self._fetchers
+            self._waiting.append(partial(threads.submit, self._fetch, key, ticket, work, done))
+            self._after_painting.start()
 
     def forget(self, *keys: Hashable) -> None:
         for key in keys:
@@ -101,6 +106,11 @@ class Jobs(QObject):
             self._thread.join()
         for threads in (self._fetchers, self._ahead):
             threads.shutdown(cancel_futures=True)
+
+    def _hand_out(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        for submit in () if self._closed else waiting:
+            submit()
 
     def _call(self, call: Callable[[], object]) -> None:
         try:

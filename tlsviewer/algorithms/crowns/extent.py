@@ -1,7 +1,6 @@
 """The top, the base, the outline and the volume of a crown, from the voxel points that a tree owns."""
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
 
 _STRAY_GAP, _STRAY_VOXELS = 1.0, 12  # m, and voxels for each metre of it: fewer points above a gap are noise
 _LAYER = 0.25  # m
@@ -45,6 +44,8 @@ def base_of(xyz: np.ndarray, outside: np.ndarray, ground: float, top: float) -> 
 
 def outline_of(xy: np.ndarray) -> tuple[np.ndarray, float]:
     """The convex outline in plan and its area, without the few points that stand far out in their direction."""
+    from scipy.spatial import ConvexHull, QhullError
+
     if len(xy) < 10:
         return np.empty((0, 2)), np.nan
     offset = xy - xy.mean(axis=0)

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from tlsviewer.algorithms.crowns.texture import grain_of, spacing_of
 from tlsviewer.algorithms.kernel import kernel
@@ -25,6 +24,8 @@ class Graph(NamedTuple):
 
 def graph_of(centres: np.ndarray, links: np.ndarray, gaps: np.ndarray, is_rooted: np.ndarray) -> Graph:
     """Every link both ways, and bridges to the clumps that no link joins to a piece that `is_rooted`."""
+    from scipy.spatial import cKDTree
+
     clump = _clumps(links, len(centres))
     is_reached = np.bincount(clump, is_rooted, len(centres))[clump] > 0
     all_links, all_gaps, newly = [links], [gaps], np.flatnonzero(is_reached)

@@ -8,6 +8,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from tlsviewer.algorithms.terrain.raster import Terrain
+from tlsviewer.analysis.overlaps import overlaps
 from tlsviewer.model.inventory import Inventory
 from tlsviewer.model.tree import Doubt, Tree
 from tlsviewer.project.history.adjustments import Adjustments
@@ -21,9 +22,7 @@ DESCRIPTION = ("species", "status", "tag", "notes")
 
 
 def _overlaps(trees: Mapping[int, Tree], records: Mapping[str, Any]) -> dict[int, Doubt]:
-    from tlsviewer.pipeline.review_flags import overlaps
-
-    return overlaps(list(trees.values()))
+    return overlaps(trees.values())
 
 
 # Doubts that depend on more than the tree itself. Each rule gets all trees and the records, after every edit that

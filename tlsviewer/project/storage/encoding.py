@@ -81,7 +81,10 @@ def decode(text: str, block: bytes, records: tuple[Stored, ...] = RECORDS) -> An
         names = _python_names(by_name[name].fields, by_name[name].later)
         if not entries.keys() <= names.keys():
             raise UnknownRecord(f'a field "{min(entries.keys() - names.keys())}" in the record "{name}"')
-        return by_name[name].kind(**{names[key]: _frozen(item) for key, item in entries.items() if names[key]})
+        # A stand has half a million fields, and few of them are sequences.
+        fields = {names[key]: _frozen(item) if type(item) is list else item for key, item in entries.items()}
+        fields.pop("", None)
+        return by_name[name].kind(**fields)
 
     return _frozen(json.loads(body, object_hook=build))
 
