@@ -144,7 +144,7 @@ class Analyst:
         QApplication.processEvents()
         if not any(dialog.isVisible() for dialog in self.window.findChildren(QInputDialog)):
             self.window.activateWindow()
-            self._qtbot.waitUntil(self.window.isActiveWindow)
+            self._qtbot.waitUntil(lambda: self.window.isActiveWindow() or bool(QApplication.activeModalWidget()))
 
     def _focus(self):
         return QApplication.activePopupWidget() or QApplication.focusWidget() or self.window

@@ -21,7 +21,7 @@ class Format(NamedTuple):
 FORMATS = {
     "csv": Format(
         "CSV tables",
-        "Trees, stem curves, slices, branches and the stand",
+        "Trees, stem curves, slices, branches, logs and the stand",
         ("trees.csv", "stem_curves.csv", "slices.csv", "branches.csv", "stand.csv", "diameter_classes.csv"),
         "csv_files",
     ),

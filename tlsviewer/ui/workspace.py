@@ -34,6 +34,7 @@ class Tabs(QTabWidget):
             self.addTab(page, panel.title)
         self.currentChanged.connect(self._make)
         self.currentChanged.connect(self._keep_the_keys)
+        self.tabBarClicked.connect(lambda _: self.window().setFocus())  # A field in another panel lets go too.
         session.called.connect(self._raise)
         self._make(0)
 

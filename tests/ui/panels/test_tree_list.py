@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 from PySide6.QtCore import QLocale, Qt
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QToolButton
 
 from tests.surveys import with_result
 from tlsviewer.model.boundary import CircleBoundary
 from tlsviewer.model.tree import Doubt
+from tlsviewer.project.history.changes import SetCrown
 from tlsviewer.ui import theme
 from tlsviewer.ui.panels.tree_list import TreeList
 from tlsviewer.ui.session import Session
@@ -96,3 +97,16 @@ def test_trees_outside_look_so_and_can_be_left_out_of_the_review(analyst):
     trees.filter.setCurrentIndex(0)
     analyst.press("Ctrl+Z", "Ctrl+Z")
     assert len(session.stops) == len(doubted) + 1
+
+
+def test_the_search_lets_go_of_the_keys_and_finds_no_number_in_a_doubt(analyst):
+    session, listed = analyst.session, analyst.panel("Trees")
+    crown = replace(session.trees[1].crown, doubts=(Doubt("crown contested", "Shares a limb with tree 2", 5.0, 1.0),))
+    analyst.project.apply("Doubt", [SetCrown(1, crown)])
+    tabs = analyst.window.workspace.centralWidget().tabBar()
+    for words, found, widget in (("2", [2], tabs), ("shares", [1], listed.search.findChild(QToolButton))):
+        analyst.do("search")
+        analyst.type(words)
+        assert session.order == found
+        analyst.click(widget, (8, 8))
+        assert QApplication.focusWidget() is analyst.window

@@ -83,6 +83,7 @@ class FieldPanel(InvitingPanel):
         self._sought: int | None = None  # the omitted field tree that the map is on
 
         labels = {"link": "Link", "unlink": "Unlink", "copy field": "Copy", "list options": "Options"}
+        labels["correct diameters"] = "Correct"
         tools = tool_row(session, labels, self.shown)
         side = QVBoxLayout()
         side.setSpacing(4)

@@ -6,6 +6,8 @@ from PySide6.QtWidgets import QLabel, QSizePolicy
 
 from tlsviewer.ui.properties import having
 
+BETWEEN = "  ·  "  # figures; a wrapped label breaks its line here, and not within a figure
+
 
 class Line(QLabel):
     """One line, cut short with an ellipsis where it does not fit."""
@@ -50,11 +52,23 @@ class Wrapped(Line):
         return False
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        QLabel.paintEvent(self, event)
+        with QPainter(self) as painter:
+            painter.drawText(self.rect(), self.alignment().value | Qt.TextFlag.TextWordWrap.value, self.lines)
+
+    @property
+    def lines(self) -> str:
+        first, *others = self.text().split(BETWEEN)
+        lines = [first]
+        for words in others:
+            if self.fontMetrics().horizontalAdvance(lines[-1] + BETWEEN + words) <= self.width():
+                lines[-1] += BETWEEN + words
+            else:
+                lines.append(words)
+        return "\n".join(lines)
 
     def _fit(self) -> None:
         flags = Qt.TextFlag.TextWordWrap.value
-        self.setFixedHeight(self.fontMetrics().boundingRect(0, 0, self.width(), 0, flags, self.text()).height() + 2)
+        self.setFixedHeight(self.fontMetrics().boundingRect(0, 0, self.width(), 0, flags, self.lines).height() + 2)
 
 
 def paragraph(words: str = "", style: str = "muted") -> QLabel:

@@ -30,7 +30,7 @@ class LogsPanel(QWidget):
         self._session = session
         self.totals, self.logs = FigureTable(), FigureTable(bold_column=None)
         for table in (self.totals, self.logs):
-            table.horizontalHeader().setMinimumSectionSize(60)  # or the last column is out of sight
+            table.horizontalHeader().setMinimumSectionSize(40)  # or the last column is out of sight
         self.notes, self.heading = paragraph(), paragraph(style="heading")
         self.edit = QPushButton("Assortments…")
         self.edit.setFocusPolicy(Qt.FocusPolicy.NoFocus)

@@ -7,6 +7,7 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QScrollArea, QToolButton
 
+from tlsviewer.project.history.adjustments import CORRECTION
 from tlsviewer.project.history.audit_trail import Update
 from tlsviewer.ui.panels.labels import paragraph
 from tlsviewer.ui.properties import having
@@ -63,7 +64,7 @@ class Notices(QFrame):
             self._clear()
 
     def _edited(self, update: Update) -> None:
-        if self._is_failure and update.trees:
+        if CORRECTION in update.records or (self._is_failure and update.trees):  # A note may have asked for it.
             self._clear()
 
     def _clear(self) -> None:

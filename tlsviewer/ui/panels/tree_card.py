@@ -17,14 +17,14 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from tlsviewer.analysis.tree_figures import CARD, TIP, Context, shown_in
+from tlsviewer.analysis.tree_figures import CARD, TIP, Context, Figure, shown_in
 from tlsviewer.export.wording import figure_text
 from tlsviewer.model.tree import TREE_STATUSES, Tree
 from tlsviewer.project.project import Project
 from tlsviewer.ui.actions import navigation, trees
 from tlsviewer.ui.actions.menus import button
 from tlsviewer.ui.fields import Chooser
-from tlsviewer.ui.panels.labels import Line, Wrapped
+from tlsviewer.ui.panels.labels import BETWEEN, Line, Wrapped
 from tlsviewer.ui.panels.lead_card import LeadCard
 from tlsviewer.ui.properties import having
 from tlsviewer.ui.right_click import RightClicks, Subject
@@ -100,6 +100,7 @@ class TreeCard(QWidget):
             RightClicks(session, line, lambda _: Subject(session.selection.number))
         session.selection.changed.connect(self._refresh)
         session.trees_changed.connect(self._refresh)
+        session.cloud_changed.connect(self._refresh)
         self._refresh()
 
     def _refresh(self) -> None:
@@ -111,7 +112,10 @@ class TreeCard(QWidget):
         for name in (*STEM_TOOLS, *LIMB_TOOLS):
             self.tools[name].setVisible(is_on_limb == (name in LIMB_TOOLS))
         # A figure such as the biomass changes with the plot's description, while the tree stays the same.
-        figures, tip = (_figures(tree, context), _tip(tree, context)) if tree else ("", "")
+        is_ready = self._session.warm or not self._session.store  # The wood waits for its kernels.
+        shown = [figure for figure in shown_in(CARD) if figure.listed or is_ready]
+        texts = _figures(tree, shown, context) if tree else []
+        figures, tip = BETWEEN.join(texts), _tip(tree, context) if tree and is_ready else ""
         is_outside = self._session.selection.number in self._session.stems.outsiders
         if self._shown == (tree, numbers, figures, tip, is_outside):
             return
@@ -126,10 +130,10 @@ class TreeCard(QWidget):
         self.title.setText(" · ".join([f"Tree {tree.number}", *state]) if tree else "No tree chosen")
         self.figures.setText(figures)
         self.figures.setToolTip(tip)
-        before = tree and tree.automatic and _figures(tree.automatic, context)
+        before = _figures(tree.automatic, shown, context) if tree and tree.automatic else texts
         remarks = []
-        if tree and before and before != figures:
-            remarks.append((f"{'was' if tree.edited else 'scanned'} {before}", "muted"))
+        if tree and (changed := [old for old, new in zip(before, texts, strict=True) if old != new]):
+            remarks.append((f"{'was' if tree.edited else 'scanned'} {BETWEEN.join(changed)}", "muted"))
         if tree:
             remarks += [(f"⚠ {doubt.text}", "muted" if tree.reviewed else "doubt") for doubt in tree.doubts]
         self._show_remarks(remarks)
@@ -251,14 +255,14 @@ def _split(orientation: Qt.Orientation, sizes: dict[QWidget, int]) -> QSplitter:
     return splitter
 
 
-def _figures(tree: Tree, context: Context) -> str:
+def _figures(tree: Tree, figures: list[Figure], context: Context) -> list[str]:
     texts = []
-    for figure in shown_in(CARD):
+    for figure in figures:
         text = figure_text(figure, tree, context)
         if figure.column == "dbh_cm" and isfinite(tree.stem.measuring_height):
             text += f" at {tree.dbh_height:.2f} m"
         texts.append(f"{figure.label} {text}" if figure.labelled else text)
-    return "  ·  ".join(texts)
+    return texts
 
 
 def _tip(tree: Tree, context: Context) -> str:

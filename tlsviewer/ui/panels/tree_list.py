@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QItemSelection, QItemSelectionModel, QPoint, Qt
-from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QTableView, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QTableView, QToolButton, QVBoxLayout, QWidget
 
 from tlsviewer.model.tree import Tree
 from tlsviewer.ui import list_columns
@@ -68,6 +68,8 @@ class TreeList(QWidget):
         header.sectionClicked.connect(self._sort)
         self.filter.currentIndexChanged.connect(self._narrow)
         self.search.textChanged.connect(self._narrow)
+        if clear := self.search.findChild(QToolButton):  # The keys are shortcuts again.
+            clear.clicked.connect(lambda: self.window().setFocus())
         table.selectionModel().selectionChanged.connect(self._picked)
         table.doubleClicked.connect(lambda: session.aimed.emit("tree"))
         RightClicks(session, table.viewport(), self._subject_at)
@@ -129,7 +131,7 @@ class TreeList(QWidget):
         queue, trees = np.array(session.queue, int), session.trees
         order = queue[np.isin(queue, passing[self.filter.currentIndex()])].tolist()
         if words := self.search.text().casefold().split():
-            order = [number for number in order if all(word in _searched(trees[number]) for word in words)]
+            order = [number for number in order if _is_found(trees[number], words)]
         if self.model.sorted_by:
             value, context = self.model.columns[self.model.sorted_by].value, session.context
             order.sort(key=lambda number: _sortable(value(trees[number], context)), reverse=self.model.descending)
@@ -176,16 +178,11 @@ class TreeList(QWidget):
             session.selection.set(number, height, [self.model.numbers[row] for row in rows])
 
 
-def _searched(tree: Tree) -> str:
-    words = (
-        str(tree.number),
-        tree.species,
-        tree.status,
-        tree.tag,
-        tree.notes,
-        *(d.kind + " " + d.text for d in tree.doubts),
-    )
-    return " ".join(words).casefold()
+def _is_found(tree: Tree, words: list[str]) -> bool:
+    """A number is not looked for in the doubts, whose sentences are full of them."""
+    own = " ".join((str(tree.number), tree.species, tree.status, tree.tag, tree.notes)).casefold()
+    doubts = " ".join(f"{doubt.kind} {doubt.text}" for doubt in tree.doubts).casefold()
+    return all(word in own or (word in doubts and not word.isdecimal()) for word in words)
 
 
 def _sortable(value: Any) -> Any:

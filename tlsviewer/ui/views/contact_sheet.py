@@ -191,8 +191,12 @@ class ContactSheet(QAbstractScrollArea):
         else:
             name, size = f"{slice_['z'] - tree.z:.1f} m", float(slice_["diameter"])
         y = cell.bottom() - CAPTION / 2 + 1
+        size_text = figure(100 * size)
+        room = self._side - 8 - painter.fontMetrics().horizontalAdvance(size_text)
+        if painter.fontMetrics().horizontalAdvance(name) >= room:
+            name = name.removesuffix(" m")  # The diameter says more than the unit.
         drawing.text(painter, cell.left() + 3, y, name, colour)
-        if painter.fontMetrics().horizontalAdvance(name + (size_text := figure(100 * size))) < self._side - 8:
+        if painter.fontMetrics().horizontalAdvance(name) < room:
             drawing.text(painter, cell.right() - 2, y, size_text, colours.text, 1)
         if selected:
             painter.setPen(drawing.pen(colours.text, 2))
