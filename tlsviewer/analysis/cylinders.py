@@ -93,7 +93,9 @@ def _with_limbs(tree: Tree, stem: Cylinders, limbs: Limbs) -> Cylinders:
     start = xyz[parent[rows]] + hidden[:, None] * (xyz[rows] - xyz[parent[rows]])
     row_of = len(stem.end) + np.cumsum(~is_root) - 1
     row_of[roots] = host
-    others = start, xyz[rows], diameter[rows], row_of[parent[rows]], branch[rows], order[rows], is_measured[rows], rows
+    others = Cylinders(
+        start, xyz[rows], diameter[rows], row_of[parent[rows]], branch[rows], order[rows], is_measured[rows], rows
+    )
     return Cylinders._make(np.concatenate(pair) for pair in zip(stem, others, strict=True))
 
 
