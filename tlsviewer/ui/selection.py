@@ -133,4 +133,5 @@ def top_of(tree: Tree) -> float:
 
 def footprint(tree: Tree) -> np.ndarray:
     """(n, 2): the stem's axis and the crown's outline, in plan."""
-    return np.concatenate([centres(tree.stem.slices)[:, :2], tree.crown.outline])
+    slices = tree.stem.slices
+    return np.concatenate([np.array([slices["x"], slices["y"]]).T, tree.crown.outline])

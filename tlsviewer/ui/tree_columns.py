@@ -34,6 +34,10 @@ class Stems:
         self.outsiders = frozenset(self.numbers[self.outside].tolist())
         self.left_out = self.outside & leaves_outside  # of the review
         self.to_review = rows["doubtful"] & ~self.reviewed & ~self.left_out
+        # All that the trees' numbers in 3D follow from, to the decimetre
+        self.marks = np.column_stack(
+            [self.numbers, self.xy.round(1), self.z.round(1), self.to_review, self.outside]
+        ).tobytes()
 
     def updated(
         self, trees: Mapping[int, Tree], numbers: Collection[int], plot: Plot, settings: Settings, leaves_outside: bool

@@ -73,7 +73,8 @@ def decode(text: str, block: bytes, records: tuple[Stored, ...] = RECORDS) -> An
             dtype, start, *shape = entries["at"]
             return readers[dtype](shape, buffer, start)
         if name == "mapping":
-            return {_frozen(key): _frozen(item) for key, item in entries["items"]}
+            pairs = entries["items"]
+            return {_frozen(key): _frozen(item) for key, item in pairs} if pairs else {}
         if name == "Settings":
             return _settings(entries)
         if name not in by_name:
@@ -120,7 +121,7 @@ def _is_default(value: Any, default: Any) -> bool:
 
 
 def _frozen(value: Any) -> Any:
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+    return tuple(map(_frozen, value)) if type(value) is list else value
 
 
 def _reader(dtype: np.dtype) -> Callable[[list[int], bytearray, int], np.ndarray]:

@@ -306,7 +306,7 @@ class Contents(QObject):
         """The result of `make()`, cached until one of the inputs changes."""
         self._used.add(key)
         kept = self._kept.get(key)
-        if kept is None or len(kept[0]) != len(inputs) or not all(map(_same, kept[0], inputs)):
+        if kept is None or len(kept[0]) != len(inputs) or not all(map(is_same, kept[0], inputs)):
             kept = self._kept[key] = inputs, make()
         return kept[1]
 
@@ -317,7 +317,7 @@ def _rings_of(
     return ring_part([slices_of(trees[number]) for number in numbers.tolist()], corners)
 
 
-def _same(old: object, new: object) -> bool:
+def is_same(old: object, new: object) -> bool:
     return old is new or (isinstance(old, str | bytes | int) and old == new)
 
 

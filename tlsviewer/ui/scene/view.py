@@ -1,6 +1,5 @@
 """The 3D view. As in CloudCompare, a left drag turns, a right drag pans, and a double click sets the pivot."""
 
-import operator
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -30,7 +29,7 @@ from tlsviewer.ui.panels.catch_bar import CatchBar
 from tlsviewer.ui.right_click import Subject
 from tlsviewer.ui.scene import crown_marks, grips, overlay, picking, wood_model
 from tlsviewer.ui.scene.camera import Camera
-from tlsviewer.ui.scene.contents import Contents
+from tlsviewer.ui.scene.contents import Contents, is_same
 from tlsviewer.ui.scene.framing import Framing
 from tlsviewer.ui.scene.refining import Refiner, Shot
 from tlsviewer.ui.scene.working_ahead import WorkingAhead
@@ -191,8 +190,7 @@ class SceneView(MouseView):
             marks = (
                 self.camera,
                 forest,
-                session.stems,
-                session.trees,
+                session.stems.marks,
                 session.display,
                 self.contents.colouring,
                 self.contents.shows_colouring,
@@ -222,7 +220,7 @@ class SceneView(MouseView):
         """What `draw` paints, cached until the view's size or one of the inputs changes."""
         size = self.size() * self.devicePixelRatioF()
         before, pixmap = self._pixmaps.get(draw.__name__, ((), QPixmap()))
-        if pixmap.size() != size or not all(map(operator.is_, before, inputs)):
+        if pixmap.size() != size or not all(map(is_same, before, inputs)):
             pixmap = QPixmap(size)
             pixmap.setDevicePixelRatio(self.devicePixelRatioF())
             pixmap.fill(Qt.GlobalColor.transparent)

@@ -1,5 +1,6 @@
 """One tree's silhouette: its own points in colour, before a thin slab of its neighbours in grey."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ SLAB = 1.0
 POINTS_A_PIXEL = 5  # are read, over the whole picture
 LEAST_POINTS = 25_000  # or the thinning itself would open gaps in a small picture
 LOOSE_GAP = 1.0  # metres; own points that lie farther than this from the rest of the tree are drawn as doubtful
+STANCES_AT_ONCE = 200
 USUAL_DEPTH = 1.3  # the optical depth of a pixel with the median number of points, so that dense wood stands out
 
 
@@ -33,19 +35,25 @@ class Stance(NamedTuple):
     right: float
 
 
-def stance_of(tree: Tree) -> Stance:
-    xy = footprint(tree) - position(tree)
+def stances_of(trees: Sequence[Tree]) -> list[Stance]:
+    """Many at once, since the sheet is laid out from those of a whole stand."""
     angles = np.radians(np.arange(-90, 90, 15))
-    directions = np.column_stack([np.cos(angles), np.sin(angles)])
-    offsets = xy @ directions.T
-    widest = np.ptp(offsets, axis=0).argmax()
-    left, right = offsets[:, widest].min() - BESIDE, offsets[:, widest].max() + BESIDE
-    return Stance(directions[widest], min(float(left), -LEAST_HALF_WIDTH), max(float(right), LEAST_HALF_WIDTH))
+    directions, stances = np.column_stack([np.cos(angles), np.sin(angles)]), list[Stance]()
+    for batch in (trees[start : start + STANCES_AT_ONCE] for start in range(0, len(trees), STANCES_AT_ONCE)):
+        prints = [footprint(tree) for tree in batch]
+        along, starts = directions @ np.concatenate(prints).T, np.cumsum([0, *map(len, prints[:-1])])
+        feet = directions @ np.array([position(tree) for tree in batch]).T
+        low, high = (end.reduceat(along, starts, axis=1) - feet for end in (np.minimum, np.maximum))
+        widest = (high - low).argmax(axis=0), np.arange(len(batch))
+        left = np.minimum(low[widest] - BESIDE, -LEAST_HALF_WIDTH)
+        right = np.maximum(high[widest] + BESIDE, LEAST_HALF_WIDTH)
+        stances += map(Stance, directions[widest[0]], left.tolist(), right.tolist())
+    return stances
 
 
 def silhouette(project: Project, store: "PointStore", tree: Tree, scale: float, size: tuple[int, int]) -> QImage:
     """`size` is the image's width and height, at `scale` pixels to a metre. For a worker thread."""
-    (across, left, right), foot, (width, height) = stance_of(tree), np.array(position(tree)), size
+    (across, left, right), foot, (width, height) = stances_of([tree])[0], np.array(position(tree)), size
 
     def counts(xyz: np.ndarray) -> np.ndarray:
         column = np.floor(((xyz[:, :2] - foot) @ across - left) * scale).astype(int)

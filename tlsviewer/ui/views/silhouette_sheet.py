@@ -1,9 +1,8 @@
 """The sheet of all listed trees in silhouette, at one scale, each as wide as it needs."""
 
-from functools import partial
+from functools import lru_cache, partial
 from itertools import accumulate, pairwise
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from PySide6.QtCore import QEvent, QPoint, QRect, QRectF, Qt, QTimer
@@ -28,7 +27,7 @@ from tlsviewer.ui.colouring import tree_colour
 from tlsviewer.ui.right_click import RightClicks, Subject
 from tlsviewer.ui.selection import top_of
 from tlsviewer.ui.session import Session
-from tlsviewer.ui.views.silhouette import BELOW, Stance, silhouette, stance_of
+from tlsviewer.ui.views.silhouette import BELOW, Stance, silhouette, stances_of
 from tlsviewer.ui.wording import figure
 
 CAPTION, GAP = 15, 3  # pixels
@@ -59,7 +58,7 @@ class SilhouetteSheet(QAbstractScrollArea):
         self._height = LEAST_HEIGHT  # of a picture, in pixels
         self._metres = 0.0  # that this height spans. It only grows, so that an edit does not change the scale.
         self._cells = np.empty((0, 3), int)  # for each listed tree: its row, left edge and width
-        self._stances: WeakKeyDictionary[Tree, Stance] = WeakKeyDictionary()
+        self._stances: dict[Tree, Stance] = {}
         self._drawn: dict[int, Drawn] = {}  # by number, the oldest first
         self._moves = 0  # counts the edits that moved points between trees
         self._pressed: Tree | None = None
@@ -173,9 +172,16 @@ class SilhouetteSheet(QAbstractScrollArea):
         return self._session.trees[self._session.order[place]]
 
     def _stance(self, tree: Tree) -> Stance:
-        if tree not in self._stances:
-            self._stances[tree] = stance_of(tree)
-        return self._stances[tree]
+        return self._stances.get(tree) or stances_of([tree])[0]
+
+    def _take_trees(self) -> None:
+        """Only those that are new are looked at."""
+        trees = self._session.trees.values()
+        if new := [tree for tree in trees if tree not in self._stances]:
+            self._stances |= zip(new, stances_of(new), strict=True)
+            self._metres = max(self._metres, BELOW + max(top_of(tree) - tree.z for tree in new) + HEADROOM)
+        if len(self._stances) > 2 * len(trees):
+            self._stances = {tree: self._stances[tree] for tree in trees}
 
     def _width(self, tree: Tree) -> int:
         """Of its picture, which a narrow cell surrounds with a margin."""
@@ -201,10 +207,11 @@ class SilhouetteSheet(QAbstractScrollArea):
         session = self._session
         trees = [session.trees[number] for number in session.order] if self.isVisible() else []
         if trees:
-            tallest = max(top_of(tree) - tree.z for tree in session.trees.values())
-            self._metres = max(self._metres, BELOW + tallest + HEADROOM)
-        for rows in [round(self._rows)] if self._rows else range(1, ROWS + 1):
-            self._arrange(trees, rows)
+            self._take_trees()
+        spans = np.array([stance.right - stance.left for stance in map(self._stances.__getitem__, trees)])
+        fewest = 1 if len(trees) < self.viewport().width() else ROWS  # No row holds a tree for each pixel.
+        for rows in [round(self._rows)] if self._rows else range(fewest, ROWS + 1):
+            self._arrange(spans, rows)
             if not trees or self._cells[-1, 0] < rows:
                 break
         if trees:
@@ -213,11 +220,13 @@ class SilhouetteSheet(QAbstractScrollArea):
             bar.setPageStep(height)
         self._follow()
 
-    def _arrange(self, trees: list[Tree], rows: int) -> None:
+    def _arrange(self, spans: np.ndarray, rows: int) -> None:
+        """`spans` are the listed trees' widths in metres."""
         self._height = max((self.viewport().height() - GAP) // rows - CAPTION - GAP, LEAST_HEIGHT)
         caption = f"!{max(self._session.order, default=0)}" + " 00 m" * (self._height >= CAPTIONED_HEIGHT)
         least = self.fontMetrics().horizontalAdvance(caption) + 1
-        self._cells = _in_rows([max(self._width(tree), least) for tree in trees], self.viewport().width())
+        widths = np.maximum(np.round(spans * self.scale), least).astype(int)
+        self._cells = _in_rows(tuple(widths.tolist()), self.viewport().width())
 
     def _follow(self) -> None:
         if (place := self._session.place_in_order) is not None and place < len(self._cells):
@@ -271,6 +280,7 @@ class SilhouetteSheet(QAbstractScrollArea):
     def _forget(self) -> None:
         self._session.jobs.forget(self)
         self._drawn.clear()
+        self._stances.clear()
         self._fetching, self._metres, self._rows = False, 0.0, 0.0
 
     def _fetch(self) -> None:
@@ -297,7 +307,8 @@ class SilhouetteSheet(QAbstractScrollArea):
         self.viewport().update()
 
 
-def _in_rows(widths: list[int], room: int) -> np.ndarray:
+@lru_cache(1)
+def _in_rows(widths: tuple[int, ...], room: int) -> np.ndarray:
     """(n, 3): each cell's row, left edge and width. They are set as words are, and a full row is justified."""
     rows: list[list[int]] = []
     for width in widths:
