@@ -17,7 +17,6 @@ from tlsviewer.model.plot import HECTARE
 from tlsviewer.model.tolerance import dbh_tolerance, height_tolerance
 from tlsviewer.model.tree_list import TreeList
 
-LINK_RULES = ("weight", "sub-pattern")
 DBH_CLASS = 0.1  # m
 DISTANCE_CLASS = 5.0  # m
 EDGE_BUFFERS = (0.0, 1.0, 2.5, 5.0, 10.0)  # m; Ritter et al. (2017) go up to 10

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import click
 
-from tlsviewer.cli.adjusting import AdjustingChoices, adjusting_options
-from tlsviewer.cli.measuring import counted, measure, summary, tell_notes, written
-from tlsviewer.cli.options import PATH, Choices, out_option, reading_options, running_options, writing_options
-from tlsviewer.cli.plot import NONE, PlotChoices, plot_options
+from tlsviewer.cli.adjusting import AdjustingChoices
+from tlsviewer.cli.measuring import counted, measure, measuring_options, summary, tell_notes, written
+from tlsviewer.cli.options import PATH, Choices
+from tlsviewer.cli.plot import NONE, PlotChoices
 from tlsviewer.cli.terminal import reporting, say, sentence
 from tlsviewer.cluster import check_visible, open_cluster
 from tlsviewer.errors import Cancelled, InputError, writing
@@ -53,12 +53,7 @@ class _Job(NamedTuple):
 
 @click.command(short_help="Measure a folder of plots.")
 @click.argument("folder", type=PATH)
-@out_option
-@running_options
-@reading_options
-@writing_options
-@plot_options
-@adjusting_options
+@measuring_options
 @click.pass_context
 def campaign(
     context: click.Context, folder: Path, out: Path, described: PlotChoices, adjusted: AdjustingChoices, **options: Any

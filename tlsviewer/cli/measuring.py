@@ -28,14 +28,16 @@ if TYPE_CHECKING:
     from tlsviewer.project.project import Project
 
 
+def measuring_options(command: Any) -> Any:
+    """Those that `run` and `campaign` share. The last one added is listed first."""
+    for add in (adjusting_options, plot_options, writing_options, reading_options, running_options, out_option):
+        command = add(command)
+    return command
+
+
 @click.command(short_help="Measure the trees in scans, without a window.")
 @click.argument("scans", nargs=-1, required=True, type=PATH, callback=with_wildcards)
-@out_option
-@running_options
-@reading_options
-@writing_options
-@plot_options
-@adjusting_options
+@measuring_options
 def run(scans: tuple[Path, ...], out: Path, described: PlotChoices, adjusted: AdjustingChoices, **options: Any) -> None:
     """Measure the trees in SCANS, and write the CSV tables and plot.tlsproj into DIR.
 

@@ -24,7 +24,7 @@ USUAL_SD = 0.3  # m on each axis: of positions taken with tape and compass
 class Counting:
     """How trees are linked, and which of the unlinked ones count."""
 
-    rule: str = "weight"  # one of LINK_RULES
+    rule: str = "weight"  # or "sub-pattern"
     least_dbh_cm: float | None = None  # by default the project's, or the thinnest field tree's if that is less
     radius: float | None = None  # of the field plot, in metres
 
