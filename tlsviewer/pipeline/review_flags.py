@@ -29,6 +29,8 @@ _AT_BREAST, _JUMPING_SLICES = 0.25, 2  # or, within so many metres, so many slic
 _CONFIRMING = 0.5  # of the tolerance: if no slice there misses by more, a jump higher or lower does not matter
 _LEAST_ACCEPTED = 0.4  # of the slices near breast height
 _BLURRED, _FEW_SLICES = 0.012, 3  # m of residual, on a stem with no more slices than this to confirm the circle
+_SHARPER, _BARE_SLICES = 1 / 3, 5  # of the residual at breast height: so many such slices show the bare stem
+_STEEP_TAPER = 0.06  # of the DBH, for each metre
 _APART, _APART_SHARE = 0.025, 0.08  # m, share of the DBH: scans disagree when they differ by both
 _SHORT_STEM, _SHORT_PART = 1.6, 0.5  # m of accepted slices, or this part of the depth of a cloud that is only a band
 _BAND_EDGES = 0.2  # m of such a band in which no slice fits
@@ -97,9 +99,21 @@ def _of_diameter(tree: Tree, accepted: np.ndarray) -> Iterator[Doubt]:
     elif len(accepted) <= _FEW_SLICES and np.median(near["residual"]) > _BLURRED:
         text = f"The points lie {100 * np.median(near['residual']):.1f} cm off the circle"
         yield Doubt("poor fit", text, breast, 1.1)
+    yield from _of_a_sheath(tree, near, accepted[accepted["z"] > z], tolerance)
     apart = float(np.median(np.nan_to_num(near["disagreement"])))
     if apart > max(_APART, _APART_SHARE * tree.dbh):
         yield Doubt("scans disagree", f"Scans disagree by {100 * apart:.0f} cm", breast, 0.8 + 5 * apart)
+
+
+def _of_a_sheath(tree: Tree, near: np.ndarray, above: np.ndarray, tolerance: float) -> Iterator[Doubt]:
+    """Ivy or shoots make a ragged ring that fits well, round a stem whose bare bark higher up is far thinner."""
+    residual = float(np.median(np.nan_to_num(near["residual"])))
+    bare = above[above["residual"] < _SHARPER * residual][:_BARE_SLICES]
+    if residual > _BLURRED and len(bare) == _BARE_SLICES:
+        height, loss = float(np.median(bare["z"]) - tree.z), tree.dbh - float(np.median(bare["diameter"]))
+        if loss > tolerance + _STEEP_TAPER * tree.dbh * (height - tree.dbh_height):
+            text = f"The ring is ragged, and the bare stem at {height:.1f} m is {100 * loss:.0f} cm thinner"
+            yield Doubt("ragged ring", text, tree.dbh_height, 2.0)
 
 
 def _of_stem(tree: Tree, accepted: np.ndarray, calibration: Calibration) -> Iterator[Doubt]:
