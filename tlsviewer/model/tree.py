@@ -12,6 +12,7 @@ from tlsviewer.model.limb_edits import LimbEdits
 TREE_STATUSES = ("live", "dead", "broken")
 # The doubts that setting a top answers.
 ABOUT_THE_TOP = ("gap below the top", "top contested", "top at the edge", "top detached")
+MEETS_A_STEM = "Meets another stem"  # starts the text of a doubt that goes when the other stem does
 
 
 class Doubt(NamedTuple):

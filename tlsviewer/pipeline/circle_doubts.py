@@ -1,4 +1,4 @@
-"""The doubt about a circle that the analyst has put where there are no points."""
+"""Doubts about the analyst's circles: one where there are no points, and one that the rest of the stem contradicts."""
 
 from collections.abc import Iterator
 
@@ -14,6 +14,8 @@ _OF_USUAL = (
 )
 _USUAL_RIM = 0.3  # where there are none
 _NEARBY = 1.0  # m above and below
+_THICKER, _THICKER_BY = 1.3, 0.04  # a factor, and m: no stem swells by both above a circle
+_OWN_REACH = 0.5  # m from a circle, within which the taper bends to meet it
 
 
 def off_their_points(slices: np.ndarray) -> np.ndarray:
@@ -27,6 +29,26 @@ def off_their_points(slices: np.ndarray) -> np.ndarray:
 
 
 def circle_doubts(tree: Tree) -> Iterator[Doubt]:
+    yield from _off_points(tree)
+    yield from _thicker_above(tree)
+
+
+def _thicker_above(tree: Tree) -> Iterator[Doubt]:
+    """The DBH then follows the circle, but the volume still follows the slices above it."""
+    slices, taper = tree.stem.slices, tree.taper
+    circles = slices[slices["edited"] & (slices["status"] == Status.ACCEPTED)]
+    is_fitted = (np.abs(taper.height[:, None] + tree.z - circles["z"]) > _OWN_REACH).all(axis=1)
+    for circle in circles:
+        height, diameter = float(circle["z"] - tree.z), float(circle["diameter"])
+        is_thick = taper.diameter > max(_THICKER * diameter, diameter + _THICKER_BY)
+        if len(rows := np.flatnonzero(is_thick & is_fitted & (taper.height > height))):
+            at, thick = float(taper.height[rows[0]]), taper.diameter[rows[0]]
+            text = f"{100 * thick:.0f} cm thick at {at:.1f} m, above your circle of {100 * diameter:.0f} cm"
+            yield Doubt("thicker above a circle", text, at, 2.0)
+            return
+
+
+def _off_points(tree: Tree) -> Iterator[Doubt]:
     """One for all such circles, at the one nearest to the DBH."""
     heights = tree.stem.slices["z"][off_their_points(tree.stem.slices)] - tree.z
     if len(heights):

@@ -65,13 +65,20 @@ def text(painter: QPainter, x: float, y: float, words: str, colour: str, anchor:
 
 
 def tag(
-    painter: QPainter, x: float, y: float, words: str, colour: str, fill: str | QColor, anchor: float = 0.5
+    painter: QPainter,
+    x: float,
+    y: float,
+    words: str,
+    colour: str,
+    fill: str | QColor,
+    anchor: float = 0.5,
+    rim: str = "",
 ) -> QRectF:
     """Text on a plate, legible over points."""
     metrics = painter.fontMetrics()
     width, height = metrics.horizontalAdvance(words) + 8, metrics.height() + 1
     plate = QRectF(x - anchor * width, y - height / 2, width, height)
-    painter.setPen(Qt.PenStyle.NoPen)
+    painter.setPen(pen(rim, 2) if rim else QPen(Qt.PenStyle.NoPen))
     painter.setBrush(QColor(fill))
     painter.drawRoundedRect(plate, 3, 3)
     text(painter, plate.left() + 4, y, words, colour)

@@ -8,7 +8,7 @@ import pytest
 from tests.tangled import APART, FAR_TUFT, FORK, LIMB_FOOT, NEAR_TUFT, SHORT, TALL, local, owners_about, tree_at
 from tlsviewer import InputError, Prism, Project
 from tlsviewer.model.slices import Reason, Status
-from tlsviewer.model.tree import Crown, Doubt
+from tlsviewer.model.tree import MEETS_A_STEM, Crown, Doubt
 from tlsviewer.project.history.changes import AddTree, SetCrown, SetTop
 
 BEYOND_THE_FALSE_TREE = (2, 1.6, 8)  # the near tuft above the limb that carries it
@@ -199,6 +199,16 @@ def test_a_false_tree_takes_a_limb_and_deleting_it_hands_the_limb_back(project, 
     project.delete_trees(false.number)
     assert owners_about(project, NEAR_TUFT) == {tall.number}
     assert project.tree(tall.number).crown is tall.crown and not project.tree(tall.number).edited
+
+
+def test_a_stem_no_longer_meets_one_that_is_deleted(project, tall):
+    false = false_tree(project)
+    doubt = Doubt("top contested", f"{MEETS_A_STEM} at 7 m", 7, 0.8, tuple(local(project, (1.9, 0.8, 7))))
+    project.apply("Doubt", [SetCrown(tall.number, replace(project.tree(tall.number).crown, doubts=(doubt,)))])
+    project.move_points(lasso(project, (3.6, 0, 8.4), reach=0.3), None)
+    assert project.tree(tall.number).crown.doubts == (doubt,)
+    project.delete_trees(false.number)
+    assert not project.tree(tall.number).crown.doubts
 
 
 def test_deleting_a_true_tree_does_not_hand_its_crown_to_a_neighbour(project, tall, short):

@@ -178,3 +178,10 @@ def test_a_circle_off_its_points_is_doubted_until_it_is_put_back(project, number
         assert not kinds(reopened.tree(number))
         assert kinds(reopened.set_circle(number, 5, diameter=0.5)) == ["circle off its points"]
         assert not kinds(reopened.reject_slices(number, 5))
+
+
+def test_a_circle_that_the_stem_above_it_contradicts_is_doubted(project):
+    tree = max(project.trees.values(), key=lambda tree: tree.dbh)
+    assert not project.set_circle(tree.number, 1.3, diameter=0.85 * tree.dbh, typed=True).doubts
+    doubts = project.set_circle(tree.number, 1.3, diameter=0.5 * tree.dbh, typed=True).doubts
+    assert doubts[0].kind == "thicker above a circle" and doubts[0].height == pytest.approx(2, abs=0.1)

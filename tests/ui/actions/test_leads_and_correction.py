@@ -21,6 +21,11 @@ def test_the_review_comes_to_each_lead_after_the_doubted_trees(analyst):
     analyst.click(analyst.panel("Tree").remarks[0], (20, 5))
     assert analyst.scene().camera.pivot == pytest.approx(doubted.doubts[0].place, abs=0.5)
     assert "1 to review, 2 possible stems" in analyst.window.statusBar().totals.text()
+    analyst.press("Ctrl+E")
+    dialog = QApplication.activeModalWidget()
+    assert dialog.remark.text().startswith("Still to review: 1 tree and 2 possible stems.")
+    dialog.reject()
+    analyst.activate()
     thick, thin = session.leads
     analyst.press("Space")
     card = analyst.panel("Tree").lead

@@ -9,7 +9,7 @@ from tlsviewer.algorithms.crowns.evidence import CrownEvidence
 from tlsviewer.algorithms.rows import xy_of, xyz_of
 from tlsviewer.model.slices import Status, new_slices
 from tlsviewer.model.stem_geometry import axis_at, radius_at
-from tlsviewer.model.tree import Doubt, Stem
+from tlsviewer.model.tree import MEETS_A_STEM, Doubt, Stem
 
 # Set on plots planted from real trees.
 _MATTERS, _MATTERS_SHARE = 1.5, 0.075  # m, and share of the height: a smaller change of the height is no doubt
@@ -99,6 +99,6 @@ def crossing_doubts(stems: Sequence[Stem]) -> dict[int, Doubt]:
         if np.linalg.norm(axis_at(one, level) - axis_at(other, level)) > bark + _APART:
             for n, row in zip(stem_of[pair].tolist(), pair, strict=True):
                 height = float(xyz[row, 2] - stems[n].base)
-                text = f"Meets another stem at {height:.0f} m, so their tops may be swapped"
+                text = f"{MEETS_A_STEM} at {height:.0f} m, so their tops may be swapped"
                 found[n] = Doubt("top contested", text, height, 0.8, tuple(xyz[row].tolist()))
     return found

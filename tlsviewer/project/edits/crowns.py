@@ -94,7 +94,7 @@ def _renewed(state: ProjectState, outlook: Outlook, tree: Tree, won: np.ndarray,
     elif isfinite(crown.top):
         # The crown rule distrusts lone points, but those that were placed are the tree's on the analyst's word.
         crown = replace(crown, top=float(xyz[has & after.placed, 2].max(initial=crown.top)))
-    doubts = standing_doubts(tree.crown, crown, before, after, had != has)
+    doubts = standing_doubts(tree, crown, before, after, had != has, outlook.trees.values())
     is_set = tree.crown.top_given
     raised = () if is_set else tuple(raised_doubts(old, replace(tree, crown=crown), xyz[had], xyz[has], is_meant))
     change = SetCrown(number, replace(crown, doubts=doubts + raised), ends_stem=old is not None and not keeps_top)

@@ -143,13 +143,14 @@ class ExportDialog(QDialog):
         self.csv_style.setEnabled("csv" in names)
         self.start.setEnabled(bool(names and self.folder.text().strip()))
         replaced = [file for name in names for file in FORMATS[name].files if os.path.lexists(self._path() / file)]
-        doubtful = int(self._session.stems.to_review.sum())
+        left = {"tree": int(self._session.stems.to_review.sum()), "possible stem": len(self._session.leads)}
+        waiting = " and ".join(count(number, what) for what, number in left.items() if number)
         remarks = [
-            doubtful and f"Still to review: {count(doubtful, 'tree')}.",
+            waiting and f"Still to review: {waiting}.",
             self._project.is_stale and "The scans or the settings have changed since the last run.",
             replaced and f"This replaces {', '.join(replaced)}.",
         ]
-        self.remark.setText(" ".join(remark for remark in remarks if isinstance(remark, str)))
+        self.remark.setText(" ".join(remark for remark in remarks if remark and isinstance(remark, str)))
         self.problem.hide()
 
     def _export(self) -> None:

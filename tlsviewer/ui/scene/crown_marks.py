@@ -64,7 +64,10 @@ def draw_tops(
         while any(plate.intersects(other) for other in (*taken, *(other for other, _ in placed))):
             plate.translate(0, -17 if y - 25 > 3 * EDGE_PIXELS else 17)
         drawing.line(painter, np.array([[x, y - 8], [x, plate.center().y()]]), drawing.pen(colour))
-        placed.append((drawing.tag(painter, x, plate.center().y(), str(number), theme.DARK.canvas, colour), number))
+        # The plate has the colour of the tree's points, in which it would be lost without a rim.
+        rim = theme.current().canvas
+        plate = drawing.tag(painter, x, plate.center().y(), str(number), theme.DARK.canvas, colour, rim=rim)
+        placed.append((plate, number))
     return placed
 
 

@@ -22,7 +22,7 @@ SCREEN_DEPTH = 5.0  # metres; a stem's foot that is hidden by points this far in
 FROM_ABOVE_DEG = 55  # from steeper than this every foot is hidden, and the numbers stand on the crowns
 MOST_NUMBERS = 70
 SPOT_PIXELS = 22  # the radius of the ring round a place to look at
-SPOT_WORDS_PIXELS = 40  # from the lower edge, above the scale bar
+SPOT_WORDS_AT = (52, 14)  # pixels: beside the north arrow, since the levels' labels and the catch's bar are lower down
 NUMBER_CELL = (38, 22)  # pixels; at most one number stands in each
 CORNERS = np.array(list(product((0, 1), repeat=3)))
 EDGES = [(a, b) for a in range(8) for b in range(a) if np.abs(CORNERS[a] - CORNERS[b]).sum() == 1]
@@ -102,7 +102,7 @@ def draw_spot(painter: QPainter, spot: Spot, rival: int | None, camera: Camera) 
         drawing.disc(painter, pixel, SPOT_PIXELS, None, drawing.pen(colours.edited, 2.5))
     # The words stand in the corner, where they hide nothing of the place.
     words = f"○ {spot.words}" + (f" · rival: tree {rival}" if rival else "")
-    drawing.tag(painter, 6, camera.height - SPOT_WORDS_PIXELS, words, colours.canvas, colours.edited, 0)
+    drawing.tag(painter, *SPOT_WORDS_AT, words, colours.canvas, colours.edited, 0)
 
 
 def draw_clip_box(painter: QPainter, box: np.ndarray, camera: Camera) -> None:

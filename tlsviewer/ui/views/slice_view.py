@@ -258,7 +258,7 @@ class SliceView(Canvas):
                 painter.drawArc(square, run.start() * sector - sector // 2, len(run[0]) * sector)
         size = figure(100 * slice_["diameter"], 1, "cm") if slice_["status"] != Status.FAILED else "No circle"
         title = f"{size} at {slice_['z'] - tree.stem.base:.2f} m"
-        if (automatic := self._automatic(slice_)) is not None:
+        if (automatic := self._automatic(slice_)) is not None and automatic["diameter"] != slice_["diameter"]:
             title += f" (was {100 * automatic['diameter']:.1f})"
         if limb := self.session.slices.limb:
             title = f"{'Leader' if limb.is_leader else 'Limb'}: {title[0].lower()}{title[1:]}"
