@@ -41,7 +41,7 @@ def comparison_sentences(comparison: Comparison, imperial: bool = False) -> list
     found, (gap, chance) = comparison.total.detection, comparison.distribution_test
     sentences = [
         f"{len(comparison.links):,} of the {len(comparison.field):,} trees of {comparison.field.name} are linked, "
-        f"after a turn of {comparison.rotation_deg:.1f}°; {found.omitted:,} omitted, {found.committed:,} committed.",
+        f"after a turn of {comparison.rotation_deg:z.1f}°; {found.omitted:,} omitted, {found.committed:,} committed.",
         f"Detection {_percent(found.detection_pct)}, omission {_percent(found.omission_pct)}, commission "
         f"{_percent(found.commission_pct)}, overall accuracy {_percent(found.overall_accuracy_pct)}.",
     ]
