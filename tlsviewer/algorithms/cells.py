@@ -1,16 +1,15 @@
-"""Sorting points into square columns, and picking them out again."""
+"""Sorting points into square columns, and finding their voxels."""
 
 import numpy as np
 
 from tlsviewer.algorithms.kernel import kernel
-from tlsviewer.algorithms.terrain.raster import ground_height
 
 CELL = 0.5  # m: the side of a column
 VOXEL = 0.1  # m
 REACH = 16_000.0  # m from the origin: column numbers fit 16 bits, and float32 still tells millimetres apart
 _MIDDLE = 1 << 15
 _LEVELS = 2048  # voxels this many apart in height are taken for one, so a stray point may not count as evenly spaced
-_RECENT = 1 << 15  # voxels that `pick` remembers while it thins
+_USUAL_RUNS = 1 << 15  # of a block. The table that finds them grows if need be, but a small one is much quicker.
 
 # A run is the points of one block in one column. Its first `even` points lie in different voxels.
 RUN = np.dtype([("cell", "<u4"), ("count", "<u4"), ("even", "<u4"), ("start", "<i8")])
@@ -81,13 +80,10 @@ def counting_sort(keys: np.ndarray, rows: np.ndarray, size: int) -> tuple[np.nda
 @kernel
 def first_at_least(values: np.ndarray, wanted: float) -> int:
     """The index of the first of the sorted `values` that is not less than `wanted`, by binary search."""
-    low, high = 0, len(values)
-    while low < high:
-        middle = (low + high) >> 1
-        if values[middle] < wanted:
-            low = middle + 1
-        else:
-            high = middle
+    low, size = 0, len(values)
+    while size:  # written without a branch, which the processor would guess wrong every other time
+        is_below = values[low + (size >> 1)] < wanted
+        low, size = low + is_below * ((size >> 1) + 1), (size - is_below) >> 1
     return low
 
 
@@ -105,50 +101,63 @@ def to_local(xyz: np.ndarray, matrix: np.ndarray, local: np.ndarray) -> int:
     return beyond
 
 
-@kernel
 def sort_block(xyz: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The order that makes runs of a block, and each run's cell, count and number of evenly spaced points."""
-    table = new_table(len(xyz))
-    run_in_slot, run_of = np.empty(len(table), np.int32), np.empty(len(xyz), np.int32)
-    cells, counts = np.empty(len(xyz), np.int64), np.zeros(len(xyz), np.int64)
+    """The order that makes runs of a block, and each run's cell, count and number of evenly spaced points.
+
+    Runs keep the order in which the scanner first met them, which compresses well on export.
+    """
+    (run_of, mark_of), most, found = np.empty((2, len(xyz)), np.int32), _USUAL_RUNS // 8, -1
+    while found < 0:
+        most *= 8
+        cells, counts, even = np.zeros((3, most), np.int64)
+        found = _find_runs(xyz, *np.full((2, 2 * most), -1), cells, counts, run_of, mark_of)
+    cells, counts, even, order = cells[:found], counts[:found], even[:found], np.empty(len(xyz), np.int64)
+    _order_runs(run_of, mark_of, np.cumsum(counts) - counts, np.full(64 * _LEVELS, -1, np.int32), order, even)
+    return order, cells, counts, even
+
+
+@kernel
+def _find_runs(
+    xyz: np.ndarray, table: np.ndarray, run_in_slot: np.ndarray, cells: np.ndarray, counts: np.ndarray,
+    run_of: np.ndarray, mark_of: np.ndarray,
+) -> int:  # fmt: skip
+    """Fill in each point's run and the mark of its voxel. Returns how many runs there are, or -1 if too many."""
     runs, last, run = 0, -1, 0
     for n in range(len(xyz)):
         cell = (int(np.floor(xyz[n, 0] / CELL)) + _MIDDLE) << 16 | (int(np.floor(xyz[n, 1] / CELL)) + _MIDDLE)
         if cell != last:
             slot, last = slot_of(table, cell), cell
             if table[slot] == -1:
+                if runs == len(cells):
+                    return -1
                 table[slot], run_in_slot[slot], cells[runs] = cell, runs, cell
                 runs += 1
             run = run_in_slot[slot]
-        run_of[n] = run
+        key = voxel_key(xyz[n, 0], xyz[n, 1], xyz[n, 2], VOXEL)
+        run_of[n], mark_of[n] = run, (key & (_LEVELS - 1)) << 6 | (key >> 42 & 7) << 3 | (key >> 21 & 7)
         counts[run] += 1
+    return runs
 
-    # Runs keep the order in which the scanner first met them, which compresses well on export.
-    ends, total = np.empty(runs, np.int64), 0
-    for run in range(runs):
-        ends[run] = total
-        total += counts[run]
-    order = np.empty(len(xyz), np.int32)
-    for n in range(len(xyz)):
-        order[ends[run_of[n]]] = n
+
+@kernel
+def _order_runs(
+    run_of: np.ndarray, mark_of: np.ndarray, ends: np.ndarray, marks: np.ndarray, order: np.ndarray, even: np.ndarray
+) -> None:
+    """Fill in `order` and `even`. `ends` come as the runs' starts, and `run_of` is overwritten."""
+    for n in range(len(order)):
+        order[ends[run_of[n]]] = n << 32 | mark_of[n]
         ends[run_of[n]] += 1
-
-    marks, even, rest = np.full(64 * _LEVELS, -1, np.int32), np.zeros(runs, np.int64), run_of
-    for run in range(runs):
-        start, others = ends[run] - counts[run], 0
+    start, rest = 0, run_of
+    for run in range(len(ends)):
+        firsts, others = start, 0
         for m in range(start, ends[run]):
-            n = order[m]
-            key = voxel_key(xyz[n, 0], xyz[n, 1], xyz[n, 2], VOXEL)
-            mark = (key & (_LEVELS - 1)) << 6 | (key >> 42 & 7) << 3 | (key >> 21 & 7)
-            if marks[mark] != run:
-                marks[mark], order[start + even[run]] = run, n
-                even[run] += 1
-            else:
-                rest[others] = n
-                others += 1
+            n, mark = order[m] >> 32, order[m] & 0xFFFFFFFF
+            is_first = marks[mark] != run
+            marks[mark], order[firsts], rest[others] = run, n, n
+            firsts, others = firsts + is_first, others + 1 - is_first
         for m in range(others):
-            order[start + even[run] + m] = rest[m]
-    return order, cells[:runs], counts[:runs], even
+            order[firsts + m] = rest[m]
+        even[run], start = firsts - start, ends[run]
 
 
 @kernel
@@ -190,65 +199,3 @@ def spread_rows(runs: np.ndarray, even_share: float, other_share: float) -> np.n
                 count, due = count + 1, due + 1
             due -= length * share
     return rows[:count]
-
-
-@kernel
-def _node(coordinate: float, start: float, cell: float, count: int, beyond: int) -> int:
-    return min(max(int(np.floor((coordinate - start) / cell)) + beyond, 0), count - 1)
-
-
-@kernel
-def pick(
-    xyz: np.ndarray,
-    starts: np.ndarray,
-    counts: np.ndarray,
-    limits: np.ndarray,
-    ground: np.ndarray,
-    grid: np.ndarray,
-    path: np.ndarray,
-    spacing: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The rows and coordinates of those points of the given runs that pass every test.
-
-    `limits` is x0, y0, x1, y1, low, high; the last two are heights above the raster `ground` (placed by `grid`: x0,
-    y0, cell), unless that is empty. `path`, unless empty, has rows of x, y and radius at even steps from low to
-    high. With a `spacing`, a run gives about one point for each voxel of that size.
-    """
-    x0, y0, x1, y1, low, high = limits[0], limits[1], limits[2], limits[3], limits[4], limits[5]
-    total, count = counts.sum(), 0
-    rows, points = np.empty(total, np.int64), np.empty((total, 3), np.float32)
-    recent = np.full(_RECENT if spacing else 0, -1, np.int64)
-    per_metre = (len(path) - 1) / (high - low)
-    lowest, highest = low, high
-    if len(ground):
-        lowest, highest = np.inf, -np.inf
-        for i in range(_node(x0, grid[0], grid[2], len(ground), 0), _node(x1, grid[0], grid[2], len(ground), 1) + 1):
-            width = ground.shape[1]
-            for j in range(_node(y0, grid[1], grid[2], width, 0), _node(y1, grid[1], grid[2], width, 1) + 1):
-                lowest, highest = min(lowest, ground[i, j] + low - 1e-3), max(highest, ground[i, j] + high + 1e-3)
-    for run in range(len(starts)):
-        # Most points fail the box, and at random, so that test is done first and without a branch.
-        passed = count
-        for n in range(starts[run], starts[run] + counts[run]):
-            x, y, z = xyz[n, 0], xyz[n, 1], xyz[n, 2]
-            rows[passed] = n
-            passed += (x0 <= x) & (x < x1) & (y0 <= y) & (y < y1) & (lowest <= z) & (z <= highest)
-        for m in range(count, passed):
-            n = rows[m]
-            x, y, z = xyz[n, 0], xyz[n, 1], xyz[n, 2]
-            if len(ground) and not low <= z - ground_height(ground, grid[0], grid[1], grid[2], x, y) <= high:
-                continue
-            if len(path):
-                step = int((z - low) * per_metre + 0.5)
-                if (x - path[step, 0]) ** 2 + (y - path[step, 1]) ** 2 > path[step, 2] ** 2:
-                    continue
-            if spacing:
-                key = voxel_key(x, y, z, spacing)
-                slot = scramble(key) & (_RECENT - 1)
-                if recent[slot] == key ^ starts[run] << 12:
-                    continue
-                recent[slot] = key ^ starts[run] << 12
-            rows[count] = n
-            points[count, 0], points[count, 1], points[count, 2] = x, y, z
-            count += 1
-    return rows[:count], points[:count]

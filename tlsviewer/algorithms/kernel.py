@@ -151,9 +151,15 @@ class _ForgivingCache:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._inner, name)
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return self._inner.load_overload(*arguments)
+            with suppress(AttributeError, ImportError):
+                # numba's own method first sets up all that compiling needs, which takes a third of a second.
+                from numba.core.runtime import rtsys
+
+                rtsys.initialize(context)
+                return self._inner._load_overload(signature, context)
+            return self._inner.load_overload(signature, context)
         except Exception:
             with suppress(Exception):
                 self._inner.flush()  # A damaged index would also keep the new code from being saved.

@@ -8,6 +8,9 @@ from typing import NoReturn
 
 import click
 
+# The work is shared among threads already. OpenBLAS, which starts with NumPy, would keep its own spinning beside them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 from tlsviewer import __version__
 from tlsviewer.cli import campaign, correct, inspecting, matching, measuring, plot, window
 from tlsviewer.cli.terminal import say, sentence

@@ -106,6 +106,9 @@ class Points:
         return len(self.xyz)
 
     def __getitem__(self, rows: np.ndarray | slice) -> "Points":
+        if isinstance(rows, np.ndarray) and rows.dtype.kind in "bi":  # `take` is several times as quick for rows of 3
+            rows = rows.nonzero()[0] if rows.dtype == bool else rows
+            return Points(**{name: column.take(rows, axis=0) for name, column in self.columns().items()})
         return Points(**{name: column[rows] for name, column in self.columns().items()})
 
     def columns(self) -> dict[str, np.ndarray]:

@@ -11,11 +11,10 @@ from tlsviewer.algorithms.cells import VOXEL
 from tlsviewer.algorithms.crowns.paths import carried
 from tlsviewer.analysis.cylinders import NO_CYLINDERS, scale_level
 from tlsviewer.analysis.wood import model_of
-from tlsviewer.model.frame import Box
 from tlsviewer.model.plot import Plot
 from tlsviewer.model.settings import Settings
 from tlsviewer.model.slices import Status
-from tlsviewer.model.stem_geometry import axis_at, long_axis, radius_at
+from tlsviewer.model.stem_geometry import axis_at, off_axis, radius_at
 from tlsviewer.model.tree import Stem, Tree
 
 if TYPE_CHECKING:
@@ -36,11 +35,11 @@ def measure(site: "Site", stem: Stem, xyz: np.ndarray) -> dict[str, np.ndarray]:
     z, last = cloud.centres[:, 2].astype(np.float64), float(accepted["z"][-1])
     slant = np.hypot(1, np.interp(z, accepted["z"], np.hypot(accepted["tilt_x"], accepted["tilt_y"])))
     reach = (1 + _BARK_SHARE) * slant * radius_at(stem, z) + _BARK
-    off_axis = np.hypot(*(cloud.centres[:, :2] - long_axis(stem, z)).T)
-    on_stem = (off_axis < reach) & (z < last + VOXEL)
+    apart = off_axis(stem, cloud.centres[:, 0], cloud.centres[:, 1], z)
+    on_stem = (apart < reach) & (z < last + VOXEL)
     if not on_stem.any():
         return {}
-    routes = find_routes(cloud.centres, cloud.counts, on_stem, np.where(z > last, off_axis, np.inf))
+    routes = find_routes(cloud.centres, cloud.counts, on_stem, np.where(z > last, apart, np.inf))
     level = max(scale_level(z[on_stem], routes.load[on_stem]), stem.base + site.settings.measuring.breast_height)
     skeleton = grow_skeleton(cloud, routes, on_stem, 2 * float(radius_at(stem, level)))
 
@@ -54,8 +53,7 @@ def measure(site: "Site", stem: Stem, xyz: np.ndarray) -> dict[str, np.ndarray]:
 
 def cloud_of(site: "Site", xyz: np.ndarray) -> TreeCloud:
     """All the points in the voxels of `xyz` (n, 3). One point a voxel would be too few for a limb's circles."""
-    low, high = (xyz.min(axis=0) - VOXEL).tolist(), (xyz.max(axis=0) + VOXEL).tolist()
-    return tree_cloud(xyz, site.store.within(Box(*low[:2], *high[:2]), (low[2], high[2]), ()).xyz)
+    return tree_cloud(xyz, site.store.around(xyz, VOXEL))
 
 
 def _leader(skeleton: Skeleton, last: float, top: float) -> list[int]:

@@ -21,6 +21,7 @@ _PROBED_STEMS = 20
 _PROBE_RADIUS, _PROBE_MARGIN, _PROBE_HEIGHT = 0.1, 0.05, 0.5  # m: the least radius, beyond it, and above and below
 
 _WINDOW_BITS = 30  # a group's number holds its time window in these low bits, and its scan above them
+_LATEST = 1e15  # windows
 
 
 def group_seconds(site: Site, candidates: np.ndarray) -> float:
@@ -63,16 +64,16 @@ def groups_of(site: Site, points: Points) -> np.ndarray:
 
 def numbered(site: Site, number: np.ndarray, x: float, y: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """From `groups_of`: the distinct numbers, each point's index among them, and each group's shift near (x, y)."""
-    changes = np.flatnonzero(np.diff(number, prepend=-1))
-    numbers, index = np.unique(number[changes], return_inverse=True)
-    if not len(numbers):
-        numbers = np.zeros(1, np.int64)
-    return numbers, np.repeat(index, np.diff(changes, append=len(number))), shifts_at(site.shifts, x, y, numbers)
+    changes = (number[1:] != number[:-1]).nonzero()[0]
+    numbers = np.array(sorted({*number[changes].tolist(), *number[-1:].tolist()}) or [0], np.int64)
+    return numbers, numbers.searchsorted(number), shifts_at(site.shifts, x, y, numbers)
 
 
 def _numbers(points: Points, seconds: float) -> np.ndarray:
     numbers = np.asarray(points.scan).astype(np.int64) << _WINDOW_BITS
     if seconds and points.time is not None:
-        window = np.nan_to_num(points.time / seconds, posinf=0, neginf=0).clip(-1e15, 1e15)
+        window = points.time / seconds
+        if not np.abs(window).max(initial=0) <= _LATEST:
+            window = np.nan_to_num(window, posinf=0, neginf=0).clip(-_LATEST, _LATEST)
         numbers |= np.floor(window).astype(np.int64) & ((1 << _WINDOW_BITS) - 1)
     return numbers

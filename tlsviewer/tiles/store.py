@@ -6,13 +6,14 @@ import json
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
 
-from tlsviewer.algorithms import cells
+from tlsviewer.algorithms import cells, picking
 from tlsviewer.algorithms.terrain.raster import Terrain
-from tlsviewer.algorithms.voxel_boxes import merge_boxes
+from tlsviewer.algorithms.voxel_boxes import VoxelBoxes
 from tlsviewer.disk import patiently, remove_folder, sync
 from tlsviewer.errors import check_format, writing
 from tlsviewer.model.frame import Box, Frame
@@ -25,8 +26,8 @@ EVERYWHERE = Box(-cells.REACH, -cells.REACH, cells.REACH + 1, cells.REACH + 1)
 ANY_HEIGHT = (-cells.REACH, cells.REACH)
 _PATH_STEP = 0.05  # m
 _ROWS_PER_MAPPING = 8_000_000  # keeps the resident memory of a query low however large a source is
-_ROWS_PER_MERGE = 200_000  # so few points have voxels that fit the processor's cache
-_NO_GROUND, _NO_PATH = np.empty((0, 0), np.float32), np.empty((0, 3))
+_ROWS_PER_MERGE, _VOXELS_PER_STRIP = 50_000, 40_000  # so few fit the processor's cache
+_STRADDLING = 0.01  # m: a voxel reaches over the edge of a column by less
 
 
 class PointStore:
@@ -167,9 +168,32 @@ class PointStore:
         """The points within a horizontal radius of a polyline (k, 3) that rises in z, between its ends."""
         low, high = float(path[0, 2]), max(float(path[-1, 2]), float(path[0, 2]) + 1e-6)
         levels = np.linspace(low, high, int((high - low) / _PATH_STEP) + 2)
-        steps = np.column_stack([np.interp(levels, path[:, 2], values) for values in (path[:, 0], path[:, 1], radii)])
-        box = Box(*(steps[:, :2] - steps[:, 2:]).min(axis=0), *(steps[:, :2] + steps[:, 2:]).max(axis=0))
-        return self._pick(box, (low, high), columns, path=steps, spacing=spacing)
+        x, y, radius = steps = np.array([np.interp(levels, path[:, 2], row) for row in (path[:, 0], path[:, 1], radii)])
+        box = Box((x - radius).min(), (y - radius).min(), (x + radius).max(), (y + radius).max())
+        return self._pick(box, (low, high), columns, path=steps.T.copy(), spacing=spacing)
+
+    def around(self, xyz: np.ndarray, reach: float) -> np.ndarray:
+        """All points (m, 3) within a small `reach` of the given ones (n, 3) along each axis, and some others."""
+        x, y, z = xyz.T
+        columns = [
+            np.floor((values + side) / cells.CELL).astype(np.int64) for values in (x, y) for side in (-reach, reach)
+        ]
+        i0, i1, j0, j1 = int(columns[0].min()), int(columns[1].max()), int(columns[2].min()), int(columns[3].max())
+        width = j1 - j0 + 1
+        lows, highs = (np.full((i1 - i0 + 1) * width, start, np.float32) for start in (np.inf, -np.inf))
+        for i, j in product(columns[:2], columns[2:]):
+            np.minimum.at(lows, column := (i - i0) * width + j - j0, z - np.float32(reach))
+            np.maximum.at(highs, column, z + np.float32(reach))
+        found = []
+        for part, runs in self._runs(Box(*(np.array([i0, j0, i1, j1]) + 0.5) * cells.CELL)):
+            i, j = np.floor(cells.cell_centres(runs["cell"]).T / cells.CELL).astype(np.int64)
+            column = (i - i0) * width + j - j0
+            is_near = lows[column] <= highs[column]
+            found.append((part, runs.compress(is_near), column[is_near]))
+        points, count = np.empty((sum(int(runs["count"].sum()) for _, runs, _ in found), 3), np.float32), 0
+        for part, runs, column in found:
+            count = picking.copy_between(part.column("xyz"), runs, lows[column], highs[column], points, count)
+        return points[:count]
 
     def voxels(self, box: Box, columns: Iterable[str] = ()) -> Points:
         """One point for each 10 cm voxel."""
@@ -178,15 +202,18 @@ class PointStore:
 
     def voxel_boxes(self, box: Box) -> tuple[np.ndarray, np.ndarray]:
         """The low and high corners (n, 3) of the points of each 10 cm voxel. It reads every point, a few at a time."""
-        limits, grid = np.array([*box, *ANY_HEIGHT], np.float64), np.array([0.0, 0.0, 1.0])
-        lows, highs = [np.empty((0, 3), np.float32)], [np.empty((0, 3), np.float32)]
-        for part, runs in self._runs(box):
-            for batch in _batches(runs, _ROWS_PER_MERGE):
-                starts, counts = batch["start"].copy(), batch["count"].astype(np.int64)
-                xyz = cells.pick(part.column("xyz"), starts, counts, limits, _NO_GROUND, grid, _NO_PATH, 0.0)[1]
-                for found, corners in zip((lows, highs), merge_boxes(xyz, xyz, int(batch["even"].sum())), strict=True):
-                    found.append(corners)
-        return merge_boxes(np.concatenate(lows), np.concatenate(highs), sum(map(len, lows)))
+        found = [(part, runs, runs["cell"] >> 16) for part, runs in self._runs(box)]
+        done, boxes = [], VoxelBoxes()
+        # A strip of columns at a time, so that only the voxels on its far edge are met again.
+        for first, end in _strips(found):
+            for part, runs, strip in found:
+                for batch in _batches(runs[strip.searchsorted(first) : strip.searchsorted(end)], _ROWS_PER_MERGE):
+                    xyz = picking.pick(part.column("xyz"), batch, batch["count"], (*box, *ANY_HEIGHT))[1]
+                    boxes.add(xyz, xyz)
+            edge = cells.cell_centres(np.array([end << 16]))[0, 0] - cells.CELL / 2
+            done.append(boxes.taken_before(edge - _STRADDLING))
+        low, high = zip(*done, boxes.taken_before(np.inf), strict=True)
+        return np.concatenate(low), np.concatenate(high)
 
     def overview(self, columns: Iterable[str] = ("scan",)) -> Points:
         """Evenly spaced points in random order, so that any first few are an even sample too. They have no times."""
@@ -259,18 +286,14 @@ class PointStore:
         z: tuple[float, float],
         columns: Iterable[str],
         above: Terrain | None = None,
-        path: np.ndarray = _NO_PATH,
+        path: np.ndarray | None = None,
         spacing: float = 0.0,
         length: str = "count",
     ) -> Points:
         names, pieces = self._known(columns), []
-        limits = np.array([*box, *z], np.float64)
-        ground = above.z if above else _NO_GROUND
-        grid = np.array([above.x0, above.y0, above.cell] if above else [0.0, 0.0, 1.0], np.float64)
         for part, runs in self._runs(box):
             for batch in _batches(runs):
-                starts, counts = batch["start"].copy(), batch[length].astype(np.int64)
-                rows, xyz = cells.pick(part.column("xyz"), starts, counts, limits, ground, grid, path, float(spacing))
+                rows, xyz = picking.pick(part.column("xyz"), batch, batch[length], (*box, *z), above, path, spacing)
                 if len(rows):
                     pieces.append(self._take(part, rows, names, xyz))
         return joined(pieces, names)
@@ -289,6 +312,18 @@ class PointStore:
         with ThreadPoolExecutor(2) as threads:
             pieces = [threads.submit(taken, part, batch) for part, runs in self._runs(box) for batch in _batches(runs)]
         return joined([piece.result() for piece in pieces], names)
+
+
+def _strips(found: list[tuple[Part, np.ndarray, np.ndarray]]) -> Iterable[tuple[int, int]]:
+    """The first and the end of each group of strips along x, for parts with their runs and the strip of each."""
+    if not found:
+        return ()
+    first = min(int(strip[0]) for _, _, strip in found)
+    count = max(int(strip[-1]) for _, _, strip in found) + 1 - first
+    voxels = np.cumsum(sum(np.bincount(strip - first, runs["even"], count) for _, runs, strip in found))
+    return pairwise(
+        [first, *(first + 1 + np.flatnonzero(np.diff(voxels // _VOXELS_PER_STRIP))).tolist(), first + count]
+    )
 
 
 def _batches(runs: np.ndarray, rows: int = _ROWS_PER_MAPPING) -> list[np.ndarray]:

@@ -123,7 +123,6 @@ class PartWriter:
         """Returns the block's runs, a sample of its points, and their counts by scan."""
         block = joined(pieces, ("scan", *self._fields))
         order, cell, count, even = cells.sort_block(block.xyz)
-        order = order.astype(np.intp)  # or NumPy would convert it for every column
         runs = np.empty(len(cell), cells.RUN)
         runs["cell"], runs["count"], runs["even"], runs["start"] = cell, count, even, np.cumsum(count) - count
         sample = block[order[cells.spread_rows(runs, min(_SAMPLE_PER_BLOCK / even.sum(), 1.0), 0.0)]]

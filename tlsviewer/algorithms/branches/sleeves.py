@@ -9,6 +9,7 @@ from tlsviewer.algorithms.cubes import as_cloud
 from tlsviewer.algorithms.kernel import kernel
 
 _CELL = 0.5  # m
+_PILES, _BATCH = 1 << 14, 256
 
 
 class Sleeves(NamedTuple):
@@ -26,50 +27,78 @@ def sleeves_of(
     """For cylinders from `start` to `end` (n, 3), with sleeves that stand `margin` off their bark."""
     reach = (radius + margin)[:, None]
     low, high = (np.floor(side / _CELL) for side in (np.minimum(start, end) - reach, np.maximum(start, end) + reach))
-    low, sides = low.astype(np.int64), (high - low).astype(np.int64) + 1
-    counts = sides.prod(axis=1)
-    rows = np.arange(len(start)).repeat(counts)
-    rest, k = np.divmod(np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows], sides[rows, 2])
-    i, j = np.divmod(rest, sides[rows, 1])
-    size = len(rows) // 2 + 1
-    buckets = _buckets(low[rows] + np.column_stack([i, j, k]), owner[rows].astype(np.int64), size)
-    order, starts = counting_sort(buckets, np.arange(len(rows)), size)
-    shapes = np.column_stack([start, end - start, radius, reach]).astype(np.float32)
-    return Sleeves(shapes, owner.astype(np.int32), starts, rows[order].astype(np.int32))
+    low, ends, owner = low.astype(np.int32), high.astype(np.int32) + 1, owner.astype(np.int32)
+    count = int((ends - low).prod(axis=1).sum())
+    buckets, rows = np.empty(count, np.int64), np.empty(count, np.int32)
+    _list_cells(low, ends, owner, count // 2 + 1, buckets, rows)
+    order, starts = counting_sort(buckets, np.arange(count), count // 2 + 1)
+    return Sleeves(np.column_stack([start, end - start, radius, reach]).astype(np.float32), owner, starts, rows[order])
 
 
 def nearest_sleeve(sleeves: Sleeves, xyz: np.ndarray, owner: np.ndarray) -> np.ndarray:
     """Of the sleeves that hold a point (n, 3) and have its `owner`, the one whose bark is nearest; or -1."""
-    return _nearest(sleeves, as_cloud(xyz), owner.astype(np.int32))
+    xyz, owner = as_cloud(xyz), owner.astype(np.int32)
+    buckets, found = np.empty(len(xyz), np.int64), np.empty(len(xyz), np.int32)
+    _find_buckets(xyz, owner, len(sleeves.starts) - 1, buckets)
+    # The points of one bucket are brought together, so that many can be held against a sleeve at once.
+    order = counting_sort(buckets & (_PILES - 1), np.arange(len(xyz)), _PILES)[0]
+    _nearest(sleeves, xyz, owner, buckets, order, *np.empty((3, _BATCH), np.float32), *np.empty((2, _BATCH)), found)
+    return found
 
 
 @kernel
 def _bucket(i: int, j: int, k: int, owner: int, size: int) -> int:
-    return scramble(((owner * 8191 + i) * 8191 + j) * 8191 + k) % size
+    return (scramble(((owner * 8191 + i) * 8191 + j) * 8191 + k) >> 5) * size >> 31
 
 
 @kernel
-def _buckets(cells: np.ndarray, owner: np.ndarray, size: int) -> np.ndarray:
-    buckets = np.empty(len(cells), np.int64)
-    for n in range(len(cells)):
-        buckets[n] = _bucket(cells[n, 0], cells[n, 1], cells[n, 2], owner[n], size)
-    return buckets
+def _list_cells(
+    low: np.ndarray, ends: np.ndarray, owner: np.ndarray, size: int, buckets: np.ndarray, rows: np.ndarray
+) -> None:
+    """Fill in the bucket and the sleeve's row for each cell of each sleeve."""
+    count = 0
+    for n in range(len(low)):
+        for i in range(np.int64(low[n, 0]), ends[n, 0]):
+            for j in range(np.int64(low[n, 1]), ends[n, 1]):
+                for k in range(np.int64(low[n, 2]), ends[n, 2]):
+                    buckets[count], rows[count] = _bucket(i, j, k, np.int64(owner[n]), size), n
+                    count += 1
 
 
 @kernel
-def _nearest(sleeves: Sleeves, xyz: np.ndarray, owner: np.ndarray) -> np.ndarray:
-    shapes, owners, starts, rows = sleeves
-    found = np.empty(len(xyz), np.int32)
+def _find_buckets(xyz: np.ndarray, owner: np.ndarray, size: int, buckets: np.ndarray) -> None:
     for n in range(len(xyz)):
-        x, y, z, least, found[n] = xyz[n, 0], xyz[n, 1], xyz[n, 2], np.inf, -1
-        i, j, k = int(np.floor(x / _CELL)), int(np.floor(y / _CELL)), int(np.floor(z / _CELL))
-        bucket = _bucket(i, j, k, np.int64(owner[n]), len(starts) - 1)
+        i, j, k = int(np.floor(xyz[n, 0] / _CELL)), int(np.floor(xyz[n, 1] / _CELL)), int(np.floor(xyz[n, 2] / _CELL))
+        buckets[n] = _bucket(i, j, k, np.int64(owner[n]), size)
+
+
+@kernel
+def _nearest(
+    sleeves: Sleeves, xyz: np.ndarray, owner: np.ndarray, buckets: np.ndarray, order: np.ndarray, x: np.ndarray,
+    y: np.ndarray, z: np.ndarray, least: np.ndarray, best: np.ndarray, found: np.ndarray,
+) -> None:  # fmt: skip
+    """Fill in `found`. The five arrays before it are for a batch of points that share their bucket and their owner."""
+    shapes, owners, starts, rows = sleeves
+    first = 0
+    while first < len(order):
+        bucket, own, count = buckets[order[first]], owner[order[first]], 0
+        for m in range(first, min(first + len(x), len(order))):
+            n = order[m]
+            if buckets[n] != bucket or owner[n] != own:
+                break
+            x[count], y[count], z[count], least[count], best[count] = xyz[n, 0], xyz[n, 1], xyz[n, 2], np.inf, -1
+            count += 1
         for entry in range(starts[bucket], starts[bucket + 1]):
             c = rows[entry]
-            dx, dy, dz = x - shapes[c, 0], y - shapes[c, 1], z - shapes[c, 2]
-            ax, ay, az = shapes[c, 3], shapes[c, 4], shapes[c, 5]
-            share = min(max((dx * ax + dy * ay + dz * az) / (ax * ax + ay * ay + az * az + 1e-12), 0.0), 1.0)
-            squared = (dx - share * ax) ** 2 + (dy - share * ay) ** 2 + (dz - share * az) ** 2
-            if squared < shapes[c, 7] ** 2 and owners[c] == owner[n] and np.sqrt(squared) - shapes[c, 6] < least:
-                least, found[n] = np.sqrt(squared) - shapes[c, 6], c
-    return found
+            x0, y0, z0, ax, ay, az = shapes[c, 0], shapes[c, 1], shapes[c, 2], shapes[c, 3], shapes[c, 4], shapes[c, 5]
+            length, bark, reach = ax * ax + ay * ay + az * az + 1e-12, shapes[c, 6], shapes[c, 7] ** 2
+            for m in range(count if owners[c] == own else 0):
+                dx, dy, dz = x[m] - x0, y[m] - y0, z[m] - z0
+                share = min(max((dx * ax + dy * ay + dz * az) / length, 0.0), 1.0)
+                squared = (dx - share * ax) ** 2 + (dy - share * ay) ** 2 + (dz - share * az) ** 2
+                off_bark = np.sqrt(squared) - bark
+                is_nearer = (squared < reach) & (off_bark < least[m])
+                least[m], best[m] = off_bark if is_nearer else least[m], c if is_nearer else best[m]
+        for m in range(count):
+            found[order[first + m]] = best[m]
+        first += count

@@ -43,7 +43,8 @@ def tree_cloud(voxel_points: np.ndarray, points: np.ndarray) -> TreeCloud:
     voxel, kept = np.empty((2, len(points)), np.int64)
     _sum_by_voxel(columns, points, voxel, sums, counts)
     kept, first = counting_sort(voxel, kept[: _sample(points, voxel, counts, kept)], len(keys))
-    centres = np.where(counts[:, None] > 0, sums / np.maximum(counts, 1)[:, None], voxel_points[rows])
+    centres, empty = sums / np.maximum(counts, 1)[:, None], np.flatnonzero(counts == 0)
+    centres[empty] = voxel_points[rows[empty]]
     return TreeCloud(columns, as_cloud(centres), np.maximum(counts, 1), first, points.take(kept, axis=0))
 
 

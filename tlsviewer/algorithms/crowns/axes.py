@@ -25,8 +25,8 @@ def on_stems(xyz: np.ndarray, axes: Axes, margin: float) -> np.ndarray:
     """For each point (n, 3), the stem that it lies in or within `margin` of; -1 for none."""
     if not len(xyz):
         return np.empty(0, np.int32)
-    corner = xyz[:, :2].min(axis=0).astype(np.float64)
-    i, j = ((xyz[:, :2] - corner) / _COLUMN).astype(np.int64).T
+    corner = np.array([xyz[:, 0].min(), xyz[:, 1].min()], np.float64)
+    i, j = (((xyz[:, d] - corner[d]) / _COLUMN).astype(np.int64) for d in range(2))
     shape = np.array([i.max() + 1, j.max() + 1])
     order, starts = counting_sort(i * shape[1] + j, np.arange(len(xyz)), int(shape.prod()))
     return _nearest_stems(np.ascontiguousarray(xyz), order, starts, corner, shape, axes, float(margin))

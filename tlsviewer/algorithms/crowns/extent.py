@@ -27,12 +27,12 @@ def base_of(xyz: np.ndarray, outside: np.ndarray, ground: float, top: float) -> 
 
     `outside` is each point's distance from the bark.
     """
-    xyz = xyz[(outside > _BRANCH) & (xyz[:, 2] > ground) & (xyz[:, 2] <= top)]
+    xyz = xyz.compress((outside > _BRANCH) & (xyz[:, 2] > ground) & (xyz[:, 2] <= top), axis=0)
     if len(xyz) < 20:
         return np.nan
-    square = np.floor((xyz[:, :2] - xyz[:, :2].min(axis=0)) / _SQUARE).astype(np.int64) @ (1 << 16, 1)
-    layer = ((xyz[:, 2] - ground) / _LAYER).astype(np.int64)
-    area = np.bincount(np.unique(layer << 32 | square) >> 32)
+    i, j = (((xyz[:, d] - xyz[:, d].min()) / _SQUARE).astype(np.int64) for d in range(2))
+    places = np.sort(((xyz[:, 2] - ground) / _LAYER).astype(np.int64) << 32 | (i << 16) + j)
+    area = np.bincount(places[np.diff(places, prepend=-1) > 0] >> 32)
     metre = round(1 / _LAYER)
     upwards = np.convolve(area, np.ones(metre))[metre - 1 :]  # of the metre that starts at each layer
     least = _CROWN_SHARE * upwards.max()
@@ -48,9 +48,9 @@ def outline_of(xy: np.ndarray) -> tuple[np.ndarray, float]:
 
     if len(xy) < 10:
         return np.empty((0, 2)), np.nan
-    offset = xy - xy.mean(axis=0)
-    sector = (np.arctan2(offset[:, 1], offset[:, 0]) * (12 / np.pi) + 12).astype(int).clip(0, 23)
-    order = np.argsort(sector * 1000 + np.hypot(offset[:, 0], offset[:, 1]))
+    x, y = (xy[:, d] - xy[:, d].mean() for d in range(2))
+    sector = (np.arctan2(y, x) * (12 / np.pi) + 12).astype(int).clip(0, 23)
+    order = np.argsort(sector * 1000 + np.hypot(x, y))
     counts = np.bincount(sector)
     rim = order[(np.cumsum(counts) - 1 - (0.01 * counts).astype(int))[counts > 0]]
     try:
@@ -67,14 +67,15 @@ def width_of(outline: np.ndarray) -> float:
 
 def volume_of(xyz: np.ndarray, outline: np.ndarray, base: float, top: float) -> float:
     """Of a crown as a stack of level layers, each a convex polygon round its points and within the `outline`."""
-    xyz = xyz[(xyz[:, 2] >= base) & (xyz[:, 2] <= top)]
+    xyz = xyz.compress((xyz[:, 2] >= base) & (xyz[:, 2] <= top), axis=0)
     if not len(xyz) or not len(outline) or not top > base:
         return np.nan
     count = int(np.ceil((top - base) / _VOLUME_LAYER))
     layer = ((xyz[:, 2] - base) / (top - base) * count).astype(np.int16).clip(max=count - 1)
     order, middle = np.argsort(layer, kind="stable"), outline.mean(axis=0)
     starts = np.flatnonzero(np.diff(layer[order], prepend=-1))
-    reach = np.maximum.reduceat(_DIRECTIONS @ (xyz[order, :2] - middle).T, starts, axis=1)
+    offsets = np.array([xyz[:, d].take(order) - middle[d] for d in range(2)])
+    reach = np.column_stack([(_DIRECTIONS @ rows).max(axis=1) for rows in np.split(offsets, starts[1:], axis=1)])
     reach = np.minimum(reach, (_DIRECTIONS @ (outline - middle).T).max(axis=1, keepdims=True))
     sides = (np.roll(reach, 1, axis=0) + np.roll(reach, -1, axis=0) - 2 * np.cos(_TURN) * reach) / np.sin(_TURN)
     return float(np.maximum((reach * sides).sum(axis=0) / 2, 0).sum() * (top - base) / count)

@@ -47,14 +47,16 @@ def cut_into_pieces(low: np.ndarray, high: np.ndarray, clearance: np.ndarray, wa
     Links are found for the pieces whose first voxel is `wanted`; the other voxels are the halo.
     """
     keys = voxel_keys(low)
-    cube, within = np.divmod(np.column_stack([keys >> 42, keys >> 21 & 0x1FFFFF, keys & 0x1FFFFF]), CUBE)
-    keys = ((cube[:, 0] << 19 | cube[:, 1]) << 19 | cube[:, 2]) << 5 | within @ (CUBE * CUBE, CUBE, 1)
+    voxel = np.array([keys >> 42, keys >> 21 & 0x1FFFFF, keys & 0x1FFFFF])
+    cube = voxel // CUBE
+    i, j, k = voxel - CUBE * cube
+    keys = ((cube[0] << 19 | cube[1]) << 19 | cube[2]) << 5 | (i * CUBE + j) * CUBE + k
     order = np.argsort(keys)
-    piece = _join_touching(keys[order] >> 5, low[order], high[order])
+    piece = _join_touching(keys[order] >> 5, low.take(order, axis=0), high.take(order, axis=0))
     by_piece = np.argsort(piece, kind="stable")
     order, piece = order[by_piece], piece[by_piece]
     starts = np.flatnonzero(np.diff(piece, prepend=-1, append=-1))
-    low, high, first = low[order], high[order], order[starts[:-1]]
+    low, high, first = low.take(order, axis=0), high.take(order, axis=0), order[starts[:-1]]
 
     table = np.empty(len(first), PIECE)
     table["key"], table["voxels"] = keys[first], np.diff(starts)
@@ -63,9 +65,9 @@ def cut_into_pieces(low: np.ndarray, high: np.ndarray, clearance: np.ndarray, wa
     lowest, highest = np.minimum.reduceat(low, starts[:-1]), np.maximum.reduceat(high, starts[:-1])
     table["top"] = highest[:, 2]
 
-    place = cube[first] - cube.min(axis=0) + FAR_REACH
-    shape = place.max(axis=0) + FAR_REACH + 1
-    cell = (place[:, 0] * shape[1] + place[:, 1]) * shape[2] + place[:, 2]
+    place = cube.take(first, axis=1) - cube.min(axis=1, keepdims=True) + FAR_REACH
+    shape = place.max(axis=1) + FAR_REACH + 1
+    cell = (place[0] * shape[1] + place[1]) * shape[2] + place[2]
     cell_starts = np.cumsum(np.bincount(cell + 1, minlength=shape.prod() + 1), dtype=np.int32)
     centres = np.ascontiguousarray(table["centre"])
     links, gaps = _link(wanted[first], cell, cell_starts, shape, centres, lowest, highest, starts, low, high)
@@ -129,10 +131,9 @@ def _link(
                     for b in range(cell_starts[column - reach], cell_starts[column + reach + 1]):
                         dx, dy = centres[b, 0] - centres[a, 0], centres[b, 1] - centres[a, 1]
                         dz = centres[b, 2] - centres[a, 2]
-                        if abs(dz) >= max(abs(dx), abs(dy)):
-                            side = 0 + (dz > 0)
-                        else:
-                            side = 2 + (dx > 0) if abs(dx) >= abs(dy) else 4 + (dy > 0)
+                        is_level = abs(dz) < max(abs(dx), abs(dy))
+                        axis = is_level + (is_level & (abs(dx) < abs(dy)))
+                        side = 2 * axis + (((dz > 0) | (dx > 0) << 1 | (dy > 0) << 2) >> axis & 1)
                         # Among pieces that all touch, the nearest is best.
                         apart = 0.02 * (dx * dx + dy * dy + dz * dz)
                         limit = best_rank[side] - apart

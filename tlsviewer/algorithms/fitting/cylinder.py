@@ -165,20 +165,31 @@ def fit_cylinder(
             if point["weight"] == 0:
                 continue
             dx, dy, residual, weight = point["dx"], point["dy"], point["residual"], point["weight"] * load[sector[n]]
-            row[Param.X], row[Param.Y], row[Param.RADIUS] = dx, dy, 1.0
-            row[Param.TILT_X], row[Param.TILT_Y] = dx * uvw[n, 2], dy * uvw[n, 2]
-            row[Param.OVAL_COS], row[Param.OVAL_SIN] = radius * (dx * dx - dy * dy), radius * 2 * dx * dy
-            row[Param.LOBE_COS], row[Param.LOBE_SIN] = radius * dx * (4 * dx * dx - 3), radius * dy * (3 - 4 * dy * dy)
-            g = group[n]
-            for i in range(size):
-                term = weight * row[i]
-                step[i] += term * residual
-                cross[g, 0, i] += term * dx
-                cross[g, 1, i] += term * dy
-                for j in range(2, i + 1):  # `_eliminate_groups` adds the two columns of the centre
-                    normal[i, j] += term * row[j]
+            g, lean_x, lean_y = group[n], dx * uvw[n, 2], dy * uvw[n, 2]
+            # The round stem's terms are written out, which is several times as quick as the loop below.
+            _add_terms(step, cross, g, Param.X, weight * dx, dx, dy, residual)
+            _add_terms(step, cross, g, Param.Y, weight * dy, dx, dy, residual)
+            _add_terms(step, cross, g, Param.RADIUS, weight, dx, dy, residual)
+            _add_terms(step, cross, g, Param.TILT_X, weight * lean_x, dx, dy, residual)
+            _add_terms(step, cross, g, Param.TILT_Y, weight * lean_y, dx, dy, residual)
+            normal[Param.RADIUS, Param.RADIUS] += weight
+            normal[Param.TILT_X, Param.RADIUS] += weight * lean_x
+            normal[Param.TILT_X, Param.TILT_X] += weight * lean_x * lean_x
+            normal[Param.TILT_Y, Param.RADIUS] += weight * lean_y
+            normal[Param.TILT_Y, Param.TILT_X] += weight * lean_y * lean_x
+            normal[Param.TILT_Y, Param.TILT_Y] += weight * lean_y * lean_y
             pull[g, 0] += weight * dx * residual
             pull[g, 1] += weight * dy * residual
+            if size == ALL_PARAMS:
+                row[Param.RADIUS], row[Param.TILT_X], row[Param.TILT_Y] = 1.0, lean_x, lean_y
+                row[Param.OVAL_COS], row[Param.OVAL_SIN] = radius * (dx * dx - dy * dy), radius * 2 * dx * dy
+                row[Param.LOBE_COS] = radius * dx * (4 * dx * dx - 3)
+                row[Param.LOBE_SIN] = radius * dy * (3 - 4 * dy * dy)
+                for i in range(ROUND_PARAMS, ALL_PARAMS):
+                    term = weight * row[i]
+                    _add_terms(step, cross, g, i, term, dx, dy, residual)
+                    for j in range(2, i + 1):  # `_eliminate_groups` adds the two columns of the centre
+                        normal[i, j] += term * row[j]
 
         for i in range(size):
             normal[i, i] += 1 / prior_sd[i] ** 2
@@ -204,6 +215,16 @@ def fit_cylinder(
     step[Param.RADIUS] = 1
     substitute(normal, step, size)
     return np.sqrt(step[Param.RADIUS])
+
+
+@kernel
+def _add_terms(
+    step: np.ndarray, cross: np.ndarray, g: int, i: int, term: float, dx: float, dy: float, residual: float
+) -> None:
+    """One point's part in parameter `i`'s right-hand side, and in its ties to the offset of the group `g`."""
+    step[i] += term * residual
+    cross[g, 0, i] += term * dx
+    cross[g, 1, i] += term * dy
 
 
 @kernel

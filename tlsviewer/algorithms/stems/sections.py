@@ -54,9 +54,9 @@ def cut(
         if z > depth:
             break
         u, v, w, offset = x * ux + z * uz, x * vx + y * vy + z * vz, x * wx + y * wy + z * wz, groups[g]
-        if abs(w) <= half and (u - offset["dx"]) ** 2 + (v - offset["dy"]) ** 2 < (reach + 2 * offset["prior_sd"]) ** 2:
-            uvw[count, 0], uvw[count, 1], uvw[count, 2], cut_group[count] = u, v, w, g
-            count += 1
+        is_near = (u - offset["dx"]) ** 2 + (v - offset["dy"]) ** 2 < (reach + 2 * offset["prior_sd"]) ** 2
+        uvw[count, 0], uvw[count, 1], uvw[count, 2], cut_group[count] = u, v, w, g
+        count += is_near & (abs(w) <= half)
     if count <= most:
         return count
 

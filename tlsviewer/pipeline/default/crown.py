@@ -10,7 +10,7 @@ from tlsviewer.algorithms.crowns import extent
 from tlsviewer.algorithms.crowns.edge import blurred_cut, sharp_cut
 from tlsviewer.model.frame import Box
 from tlsviewer.model.inventory import Calibration
-from tlsviewer.model.stem_geometry import axis_at, long_axis, radius_at, rough_dbh
+from tlsviewer.model.stem_geometry import axis_at, off_axis, radius_at, rough_dbh
 from tlsviewer.model.tree import Crown, Stem, Tree
 from tlsviewer.pipeline.stages import Site
 
@@ -28,7 +28,7 @@ _FAINT_TOP = 60  # voxels in the highest 2 m: a top that the scanner saw well ha
 def with_cut(site: Site, stem_count: int) -> Calibration:
     """The calibration with the height or the z at which the cloud was cut off, if it was."""
     xyz, cloud = site.store.overview(()).xyz[:_SAMPLE], site.calibration
-    xyz = xyz[thin(xyz, _SPACING)]  # or the many points of one narrow tip would pass for a full layer
+    xyz = xyz.take(thin(xyz, _SPACING), axis=0)  # or the many points of one narrow tip would pass for a full layer
     height = xyz[:, 2] - site.terrain.at(xyz)
     cut_z = sharp_cut(xyz[:, 2])
     cut_height = blurred_cut(height) if stem_count >= _PLOT_STEMS else np.nan
@@ -58,9 +58,9 @@ def measure_crown(site: Site, stem: Stem, xyz: np.ndarray) -> Crown:
     if top > cut - (_BLUNT_NEAR_CUT if is_blunt else _NEAR_CUT) or cloud.depth < _LEAST_DEPTH:
         return Crown(at_edge=at_edge)
 
-    outside = np.linalg.norm(xyz[:, :2] - long_axis(stem, z), axis=1) - radius_at(stem, z)
+    outside = off_axis(stem, xyz[:, 0], xyz[:, 1], z) - radius_at(stem, z)
     base = extent.base_of(xyz, outside, stem.base, top)
-    outline, area = extent.outline_of(xyz[(z >= base) & (z <= top), :2].astype(np.float64))
+    outline, area = extent.outline_of(xyz.compress((z >= base) & (z <= top), axis=0)[:, :2].astype(np.float64))
     is_faint = np.count_nonzero((z > top - 2) & (z <= top)) < _FAINT_TOP
     return Crown(top, base, area, outline, bool(is_faint and not is_blunt), at_edge)
 

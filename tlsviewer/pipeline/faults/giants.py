@@ -44,9 +44,9 @@ def passed_over(site: Site, trees: Sequence[Tree]) -> list[str]:
 def _walls(site: Site) -> list[np.ndarray]:
     """Groups of neighbouring places (n, 2) at which points stand above one another around breast height."""
     xyz = site.store.overview(()).xyz
-    level = np.digitize(xyz[:, 2] - site.terrain.at(xyz), _LEVELS)
-    in_band = (level > 0) & (level < len(_LEVELS))
-    xy, level = xyz[in_band, :2].astype(np.float64), level[in_band]
+    height = xyz[:, 2] - site.terrain.at(xyz)
+    rows = np.flatnonzero((height >= np.float64(_LEVELS[0])) & (height < np.float64(_LEVELS[-1])))
+    xy, level = xyz.take(rows, axis=0)[:, :2].astype(np.float64), np.digitize(height[rows], _LEVELS)
     cell = np.unique(np.floor(xy / _CELL) @ (1 << 20, 1), return_inverse=True)[1]
     is_upright = np.all([np.bincount(cell, level == each) > 0 for each in range(1, len(_LEVELS))], axis=0)
     if np.count_nonzero(is_upright) < _LEAST_CELLS:

@@ -14,16 +14,17 @@ _SYMMETRIC = 0.25  # of that bend; the middles of the cells bend by about half o
 
 def mirrored(site: Site) -> str | None:
     """Above a mirror each high point has a low one, so the middle between them is smooth where both are ragged."""
-    xyz = site.store.overview(()).xyz
-    xyz = xyz[((xyz >= site.store.bounds[0]) & (xyz <= site.store.bounds[1])).all(axis=1)]
-    if not len(xyz):
+    (x0, y0, z0), (x1, y1, z1), (x, y, z) = *site.store.bounds, site.store.overview(()).xyz.T.copy()
+    is_inside = (x >= x0) & (x <= x1) & (y >= y0) & (y <= y1) & (z >= z0) & (z <= z1)
+    x, y, z = x[is_inside], y[is_inside], z[is_inside]
+    if not len(z):
         return None
-    corner = xyz[:, :2].min(axis=0)
-    i, j = ((xyz[:, :2] - corner) / _CELL).astype(np.intp).T
-    shape = i.max() + 1, j.max() + 1
+    corner = np.array([x.min(), y.min()])
+    i, j = ((x - corner[0]) / _CELL).astype(np.int32), ((y - corner[1]) / _CELL).astype(np.int32)
+    shape = int(i.max()) + 1, int(j.max()) + 1
     low, high = np.full((2, shape[0] * shape[1]), np.nan, np.float32)
-    np.fmin.at(low, i * shape[1] + j, xyz[:, 2])
-    np.fmax.at(high, i * shape[1] + j, xyz[:, 2])
+    np.fmin.at(low, cell := i.astype(np.intp) * shape[1] + j, z)
+    np.fmax.at(high, cell, z)
     terrain = site.terrain.at(corner + (np.indices(shape).reshape(2, -1).T + 0.5) * _CELL)
     middle = (low + high) / 2
     of_lows, of_middles = _bend(low.reshape(shape)), _bend(middle.reshape(shape))
