@@ -66,7 +66,7 @@ def test_an_entry_is_left_to_the_process_that_holds_it_and_an_outdated_one_is_pa
 
 
 def test_a_run_does_not_wait_where_the_cache_is_unwritable_or_the_processes_die(cache, monkeypatch):
-    monkeypatch.setattr(ahead, "_compiler", lambda: subprocess.Popen([ahead.sys.executable, "-S", "-c", ""]))
+    monkeypatch.setattr(ahead, "_compiler", lambda _: subprocess.Popen([ahead.sys.executable, "-S", "-c", ""]))
     cache.touch()
     ahead.Compilers().finish(Progress(lambda *report: pytest.fail("It waited.")))
     cache.unlink()

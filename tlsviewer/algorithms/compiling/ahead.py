@@ -40,8 +40,8 @@ class Compilers:
                 return
             self._held.enter_context(lock)
             atexit.register(self.stop)
-            for _ in range(min(cores or MOST_PROCESSES, usable_cores(), MOST_PROCESSES)):
-                self._processes.append(_compiler())
+            for number in range(min(cores or MOST_PROCESSES, usable_cores(), MOST_PROCESSES)):
+                self._processes.append(_compiler(number))
 
     @property
     def are_busy(self) -> bool:
@@ -62,11 +62,11 @@ class Compilers:
         self._held.close()
 
 
-def _compiler() -> "subprocess.Popen[bytes]":
+def _compiler(number: int) -> "subprocess.Popen[bytes]":
     """It ends when its input is closed, and so with this process, however that ends."""
     paths = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", f"{__package__}.process"],
+        [sys.executable, "-P", "-m", f"{__package__}.process", str(number)],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,

@@ -20,7 +20,7 @@ class Entry(NamedTuple):
 
 
 def entries() -> list[Entry]:
-    """In the order of a run, each after the kernels that it calls."""
+    """Those that Python calls, in the order of a run."""
     found = []
     for line in LIST.read_bytes().splitlines():
         name, *arguments = json.loads(line)

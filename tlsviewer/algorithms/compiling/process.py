@@ -2,16 +2,18 @@
 
 import gc
 import os
+import sys
 import threading
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 from tlsviewer.algorithms.compiling.listing import Entry, entries
-from tlsviewer.algorithms.compiling.signatures import member, type_from
+from tlsviewer.algorithms.compiling.shortcuts import take_shortcuts
+from tlsviewer.algorithms.compiling.signatures import PREFIX, member, type_from
 from tlsviewer.lock import take_lock
 
 _YOUNG_OBJECTS = 1_000_000  # between garbage collections, of which numba's many small objects cause hundreds
-_NEWEST_TRIED = (0, 68)  # numba's private parts are left alone in any later version
 
 
 def compile_entry(entry: Entry) -> None:
@@ -20,49 +22,24 @@ def compile_entry(entry: Entry) -> None:
     if not entry.mark.exists() and (lock := take_lock(entry.mark.with_suffix(".lock"))):
         with lock:
             with suppress(Exception):  # The kernel has changed since it was listed.
-                member(entry.name).compile(tuple(map(type_from, entry.arguments)))
+                member(entry.name).compile(_signature(entry))
             entry.mark.touch()
 
 
-def _skip_what_only_running_needs() -> None:
-    """numba makes machine code of each of its own helpers too, though a kernel takes them in before that step.
+def prepare() -> None:
+    gc.set_threshold(_YOUNG_OBJECTS)
+    listed = entries()
 
-    No kernel can be called in this process afterwards. What is cached is the same.
-    """
-    from numba import version_info
-    from numba.core import codegen, cpu
-    from numba.core.registry import cpu_target
+    @cache
+    def called(function: Any) -> set[tuple[Any, ...]]:
+        name = f"{function.__module__}.{function.__name__}".removeprefix(PREFIX)
+        return {_signature(entry) for entry in listed if entry.name == name}
 
-    if version_info.short > _NEWEST_TRIED:
-        return
-    cpu_target.target_context.refresh()  # This makes the code that every kernel calls to allocate arrays.
-    library: Any = codegen.JITCodeLibrary
-    finalize, optimise = library._finalize_final_module, library._optimize_functions
+    take_shortcuts(called)
 
-    def finalize_if_callable(self: Any) -> None:
-        if any(function.name.startswith("_ZN7cpython") for function in self._final_module.functions):
-            finalize(self)
-        else:
-            self._finalize_dynamic_globals()
-            self._finalized = True
 
-    class Defined:
-        def __init__(self, module: Any) -> None:
-            self.functions = [function for function in module.functions if not function.is_declaration]
-
-    def optimise_definitions(self: Any, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-        optimise(self, Defined(module))
-
-    patches = [
-        (codegen.JITCPUCodegen, "set_env", lambda *_: None),
-        (cpu.CPUContext, "create_cfunc_wrapper", lambda *_: None),
-        (library, "_finalize_final_module", finalize_if_callable),
-        (library, "_optimize_functions", optimise_definitions),
-    ]
-    if all(hasattr(owner, name) for owner, name, _ in patches):
-        for patch in patches:
-            setattr(*patch)
+def _signature(entry: Entry) -> tuple[Any, ...]:
+    return tuple(map(type_from, entry.arguments))
 
 
 def _end_with_parent() -> None:
@@ -80,9 +57,8 @@ def _end_with_parent() -> None:
 
 if __name__ == "__main__":
     _end_with_parent()
-    gc.set_threshold(_YOUNG_OBJECTS)
-    with suppress(Exception):  # a numba that has changed
-        _skip_what_only_running_needs()
-    for each in entries():
+    prepare()
+    # Neighbours in the list share the kernels that they call, so half of the processes begin at the far end.
+    for each in entries()[:: -1 if int(sys.argv[1]) % 2 else 1]:
         compile_entry(each)
     os._exit(0)  # A plain exit would first take a second to free numba's objects.

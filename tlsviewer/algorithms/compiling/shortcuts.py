@@ -1,0 +1,139 @@
+"""Work that numba is spared in a process that only fills the cache. No kernel can be called there afterwards.
+
+All this replaces private parts of numba, so it is done only in the versions tried. The kernels compute the same.
+"""
+
+from collections.abc import Callable, Container
+from contextlib import nullcontext
+from types import BuiltinFunctionType
+from typing import Any
+
+TRIED = ((0, 68),)
+_WRAPPER = "_ZN7cpython"  # begins the name of the function through which Python calls a kernel
+# Expressions that can give an array without making one.
+_BORROWING = {
+    "getitem", "static_getitem", "getattr", "cast", "build_tuple", "exhaust_iter", "getiter", "iternext", "pair_first"
+}  # fmt: skip
+
+
+def take_shortcuts(called: Callable[[Any], Container[Any]]) -> None:
+    """`called(function)` gives the signatures with which Python calls a kernel. Only kernels call it with others."""
+    from numba import version_info
+    from numba.core.registry import cpu_target
+
+    if version_info.short in TRIED:
+        cpu_target.target_context.refresh()  # This makes the code that every kernel calls to allocate arrays.
+        _leave_callees_to_callers(called)
+        _optimise_once()
+        _count_no_borrowed_arrays()
+        _remember_types()
+
+
+def _leave_callees_to_callers(called: Callable[[Any], Container[Any]]) -> None:
+    """A kernel takes in the code of all that it calls, so those need no wrapper, no machine code and no file."""
+    from numba.core import caching, codegen, cpu, dispatcher
+
+    compile_for = dispatcher.Dispatcher.compile
+
+    def compile_as_called(self: Any, signature: Any) -> Any:
+        if not self.py_func.__module__.startswith("tlsviewer") or signature in called(self.py_func):
+            return compile_for(self, signature)
+        usual, self._cache, self.targetoptions["no_cpython_wrapper"] = self._cache, caching.NullCache(), True
+        try:
+            return compile_for(self, signature)
+        finally:
+            self._cache, self.targetoptions["no_cpython_wrapper"] = usual, False
+
+    _replace(dispatcher.Dispatcher, compile=compile_as_called)
+    _replace(codegen.JITCPUCodegen, set_env=lambda *_: None)
+    _replace(cpu.CPUContext, create_cfunc_wrapper=lambda *_: None)
+
+
+def _optimise_once() -> None:
+    """numba optimises each function three times, and twice more in each caller. Wrappers are not worth it at all."""
+    from llvmlite import binding, ir
+    from numba.core import codegen
+
+    library: Any = codegen.JITCodeLibrary
+    add, finalize = library.add_ir_module, library._finalize_final_module
+
+    def is_callable(self: Any) -> bool:
+        return getattr(self, "has_wrapper", False)
+
+    def add_module(self: Any, module: Any) -> None:
+        for function in module.functions:
+            if function.name.startswith(_WRAPPER):
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+                self.has_wrapper = True
+        add(self, module)
+
+    def tidy(self: Any, module: Any) -> None:
+        """Enough for numba to see which counts of references cancel out."""
+        module.data_layout, passes = self._codegen._data_layout, binding.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_refprune_pass()
+        passes.run(module, self._codegen._pass_builder())
+
+    def optimise(self: Any) -> None:
+        if is_callable(self):
+            passes, builder = self._codegen._module_pass_manager()
+            passes.run(self._final_module, builder)
+
+    def finalize_if_callable(self: Any) -> None:
+        if is_callable(self):
+            finalize(self)
+        else:
+            self._finalize_dynamic_globals()
+            self._finalized = True
+
+    _replace(library, add_ir_module=add_module, _optimize_functions=tidy, _optimize_final_module=optimise)
+    _replace(library, _finalize_final_module=finalize_if_callable)
+
+
+def _count_no_borrowed_arrays() -> None:
+    """A kernel that makes no array and returns none need not count references, which is much of the code."""
+    from numba.core import ir, typed_passes
+
+    lower = typed_passes.BaseNativeLowering.run_pass
+
+    def lower_plainly(self: Any, state: Any) -> Any:
+        def is_counted(kind: Any) -> bool:
+            return bool(state.targetctx.data_model_manager[kind].contains_nrt_meminfo())
+
+        steps = (step for block in state.func_ir.blocks.values() for step in block.find_insts(ir.Assign))
+        made = (step.target for step in steps if isinstance(step.value, ir.Expr) and step.value.op not in _BORROWING)
+        kinds = [state.return_type, *(state.typemap[variable.name] for variable in made)]
+        if state.func_id.modname.startswith("tlsviewer") and not any(map(is_counted, kinds)):
+            state.targetctx = state.targetctx.subtarget(enable_nrt=False)
+        return lower(self, state)
+
+    _replace(typed_passes.BaseNativeLowering, run_pass=lower_plainly)
+
+
+def _remember_types() -> None:
+    """numba works out the type of each operation anew in every round of its inference."""
+    from numba.core import errors, targetconfig, types
+    from numba.core.typing.context import BaseContext
+
+    resolve, known = BaseContext.resolve_function_type, {}
+
+    def resolve_once(self: Any, function: Any, arguments: Any, named: Any) -> Any:
+        if named or not isinstance(function, types.Function | BuiltinFunctionType):
+            return resolve(self, function, arguments, named)
+        if (flags := targetconfig.ConfigStack.top_or_none()) is None or flags.fastmath:
+            known.clear()  # numba notes which code it chose for these types, and here that is another.
+            return resolve(self, function, arguments, named)
+        if (key := (function, *arguments)) not in known:
+            known[key] = resolve(self, function, arguments, named)
+        return known[key]
+
+    _replace(BaseContext, resolve_function_type=resolve_once)
+    _replace(errors.WarningsFixer, catch_warnings=lambda *_, **__: nullcontext())
+
+
+def _replace(owner: type, **members: Any) -> None:
+    for name, member in members.items():
+        setattr(owner, name, member)
