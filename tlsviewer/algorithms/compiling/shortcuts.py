@@ -5,7 +5,7 @@ All this replaces private parts of numba, so it is done only in the versions tri
 
 from collections.abc import Callable, Container
 from contextlib import nullcontext
-from types import BuiltinFunctionType
+from itertools import pairwise
 from typing import Any
 
 TRIED = ((0, 68),)
@@ -27,6 +27,7 @@ def take_shortcuts(called: Callable[[Any], Container[Any]]) -> None:
         _optimise_once()
         _count_no_borrowed_arrays()
         _remember_types()
+        _index_directly()
 
 
 def _leave_callees_to_callers(called: Callable[[Any], Container[Any]]) -> None:
@@ -114,24 +115,63 @@ def _count_no_borrowed_arrays() -> None:
 
 
 def _remember_types() -> None:
-    """numba works out the type of each operation anew in every round of its inference."""
+    """numba works out the type of each operation anew in every round of its inference, and again for its code."""
     from numba.core import errors, targetconfig, types
-    from numba.core.typing.context import BaseContext
 
-    resolve, known = BaseContext.resolve_function_type, {}
+    resolve, known = types.BaseFunction.get_call_type, {}
 
-    def resolve_once(self: Any, function: Any, arguments: Any, named: Any) -> Any:
-        if named or not isinstance(function, types.Function | BuiltinFunctionType):
-            return resolve(self, function, arguments, named)
+    def resolve_once(self: Any, context: Any, arguments: Any, named: Any) -> Any:
         if (flags := targetconfig.ConfigStack.top_or_none()) is None or flags.fastmath:
             known.clear()  # numba notes which code it chose for these types, and here that is another.
-            return resolve(self, function, arguments, named)
-        if (key := (function, *arguments)) not in known:
-            known[key] = resolve(self, function, arguments, named)
-        return known[key]
+        elif not named and all(isinstance(kind, types.Type) for kind in arguments):
+            if (key := (self, *arguments)) not in known:
+                known[key] = resolve(self, context, arguments, named)
+            return known[key]
+        return resolve(self, context, arguments, named)
 
-    _replace(BaseContext, resolve_function_type=resolve_once)
+    _replace(types.BaseFunction, get_call_type=resolve_once)
     _replace(errors.WarningsFixer, catch_warnings=lambda *_, **__: nullcontext())
+
+
+def _index_directly() -> None:
+    """For one element of an array, numba writes out a copy of the array's description, which LLVM then takes away."""
+    from numba.core import cgutils, lowering, types
+    from numba.np import arrayobj
+
+    get, set_ = lowering.Lower.lower_getitem, lowering.Lower.lower_setitem
+
+    def address(self: Any, array: Any, index: Any) -> Any:
+        """None unless the index names one element."""
+        context, builder, kind, index_kind = self.context, self.builder, self.typeof(array.name), self.typeof(index.name)
+        is_tuple = isinstance(index_kind, types.BaseTuple)
+        kinds = tuple(index_kind) if is_tuple else (index_kind,)
+        if type(kind) is not types.Array or kind.ndim != len(kinds) or context.enable_boundscheck:
+            return None
+        if not all(isinstance(each, types.Integer) for each in kinds):
+            return None
+        model, described, places = context.data_model_manager[kind], self.loadvar(array.name), self.loadvar(index.name)
+        shape = cgutils.unpack_tuple(builder, model.get(builder, described, "shape"))
+        strides = cgutils.unpack_tuple(builder, model.get(builder, described, "strides")) if kind.layout == "A" else ()
+        places = zip(kinds, cgutils.unpack_tuple(builder, places, len(kinds)) if is_tuple else [places], shape, strict=True)
+        fixed = [arrayobj.fix_integer_index(context, builder, *place) for place in places]
+        data = model.get(builder, described, "data")
+        return cgutils.get_item_pointer2(context, builder, data, shape, strides, kind.layout, fixed)
+
+    def get_item(self: Any, wanted: Any, expression: Any, array: Any, index: Any, signature: Any) -> Any:
+        if (pointer := address(self, array, index)) is None:
+            return get(self, wanted, expression, array, index, signature)
+        item = arrayobj.load_item(self.context, self.builder, self.typeof(array.name), pointer)
+        return self.context.cast(self.builder, item, signature.return_type, wanted)
+
+    def set_item(self: Any, array: Any, index: Any, value: Any, signature: Any) -> Any:
+        if (pointer := address(self, array, index)) is None:
+            return set_(self, array, index, value, signature)
+        kind, item = self.typeof(array.name), self.loadvar(value.name)
+        for source, target in pairwise([self.typeof(value.name), signature.args[2], kind.dtype]):
+            item = self.context.cast(self.builder, item, source, target)
+        return arrayobj.store_item(self.context, self.builder, kind, item, pointer)
+
+    _replace(lowering.Lower, lower_getitem=get_item, lower_setitem=set_item)
 
 
 def _replace(owner: type, **members: Any) -> None:
