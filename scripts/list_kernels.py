@@ -1,4 +1,4 @@
-"""Write the list of the kernels that are compiled ahead on a first run. Run it with the Python of .venv."""
+"""Write the lists of the kernels that are compiled ahead on a first run. Run it with the Python of .venv."""
 
 import json
 import subprocess
@@ -7,30 +7,41 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import tlsviewer
 from tlsviewer.algorithms import kernel
 from tlsviewer.algorithms.compiling import ahead, listing, signatures
+from tlsviewer.algorithms.terrain.feet import under_the_feet
 from tlsviewer.simulation.small_plot import write_small_plot
+from tlsviewer.ui import fetching
 
 
 def main() -> None:
-    """Measure a small plot twice. The second run loads from the cache just the kernels that Python calls."""
+    """Measure a small plot twice. The second time, just the kernels that Python calls are loaded from the cache."""
+    if not sys.argv[1:]:
+        subprocess.run([sys.executable, __file__, "only to fill the cache"], check=True)
     lines, load = [], kernel._ForgivingCache.load_overload
 
     def load_and_note(self: Any, signature: Any, context: Any) -> Any:
-        function = self._py_func
-        name = f"{function.__module__}.{function.__name__}"
+        name = f"{self._py_func.__module__}.{self._py_func.__name__}"
         if name.startswith(signatures.PREFIX):
             lines.append(json.dumps([name.removeprefix(signatures.PREFIX), *map(signatures.described, signature)]))
         return load(self, signature, context)
 
-    with tempfile.TemporaryDirectory() as name:
-        plot = write_small_plot(Path(name, "scans"))
-        subprocess.run([sys.executable, "-m", "tlsviewer", "run", plot.folder, "--out", name, "--points"], check=True)
-        ahead.compilers.start = lambda cores=None: None  # type: ignore[method-assign]
+    if not sys.argv[1:]:
+        ahead.compilers.start = lambda *_: None  # type: ignore[method-assign,assignment]
         kernel._ForgivingCache.load_overload = load_and_note  # type: ignore[method-assign]
-        tlsviewer.run(plot.scans, Path(name, "again"), formats="csv,laz", workers=1).close()
-    listing.LIST.write_text("".join(f"{line}\n" for line in lines), "utf-8", newline="\n")
+    with tempfile.TemporaryDirectory() as name:
+        scans = write_small_plot(Path(name, "scans")).scans
+        with tlsviewer.run(scans, Path(name, "out"), formats="csv,laz", workers=1) as project:
+            under_the_feet(*np.zeros((3, 1, 3), np.float32))  # Real plots show less ground than this one.
+            of_run = len(lines)
+            fetching.warm_views(project)
+            fetching.warm_edits(project)
+    if lines:
+        for file, own in (listing.LIST, lines[:of_run]), (listing.WINDOW_LIST, lines[of_run:]):
+            file.write_text("".join(f"{line}\n" for line in own), "utf-8", newline="\n")
 
 
 if __name__ == "__main__":

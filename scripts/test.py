@@ -14,9 +14,13 @@ from environment import ROOT, give_up, prepare, say, tool
 
 CHECKS = (("ruff", "check"), ("ruff", "format", "--check"), ("mypy",), ("lint-imports",))
 COMPILING = """
+import time
 from tlsviewer.algorithms.compiling.ahead import compilers
 from tlsviewer.progress import Progress
+compilers.start(for_window=True)
 compilers.finish(Progress())
+while compilers.are_busy:
+    time.sleep(0.1)
 """
 # Each process takes the next file when it is free. tests/conftest.py says which tests stay together.
 SIDE_BY_SIDE = ("--numprocesses=logical", "--maxprocesses=4", "--no-loadscope-reorder")

@@ -56,5 +56,5 @@ def project_in(
 ) -> Project:
     """The project of these scans in a folder of results, made or found there."""
     if not scheduler:
-        compilers.start()  # while the scans are read
+        compilers.finish(progress, for_reading=True)  # The rest are compiled while the scans are read.
     return project_of(scans, out / PROJECT_NAME, options, progress, scheduler)

@@ -38,7 +38,7 @@ def test_a_type_comes_back_from_its_description(value):
 
 
 def test_another_process_compiles_a_kernel_that_this_one_then_loads(cache, monkeypatch):
-    wanted = next(entry for entry in listing.entries() if entry.name == "cells.new_table")
+    wanted = next(entry for entry in listing.entries() if entry.name == "cells.spread_rows")
     for mark in {entry.mark for entry in listing.entries()} - {wanted.mark}:
         mark.parent.mkdir(parents=True, exist_ok=True)
         mark.touch()
@@ -51,8 +51,9 @@ def test_another_process_compiles_a_kernel_that_this_one_then_loads(cache, monke
     compilers.finish(Progress())
     compilers.stop()
     assert reports == [(ahead.STAGE, len(listing.entries()) - 1, len(listing.entries()))]
-    loaded = kernel(cells.new_table.py_func)
-    np.testing.assert_equal(loaded(5), cells.new_table(5))
+    loaded = kernel(cells.spread_rows.py_func)
+    runs = np.array([(0, 50, 10, 0), (1, 30, 20, 50)], cells.RUN)
+    np.testing.assert_equal(loaded(runs, 0.5, 0.1), cells.spread_rows(runs, 0.5, 0.1))
     assert loaded.stats.cache_hits and not loaded.stats.cache_misses
 
 
@@ -66,7 +67,7 @@ def test_an_entry_is_left_to_the_process_that_holds_it_and_an_outdated_one_is_pa
 
 
 def test_a_run_does_not_wait_where_the_cache_is_unwritable_or_the_processes_die(cache, monkeypatch):
-    monkeypatch.setattr(ahead, "_compiler", lambda _: subprocess.Popen([ahead.sys.executable, "-S", "-c", ""]))
+    monkeypatch.setattr(ahead, "_compiler", lambda *_: subprocess.Popen([ahead.sys.executable, "-S", "-c", ""]))
     cache.touch()
     ahead.Compilers().finish(Progress(lambda *report: pytest.fail("It waited.")))
     cache.unlink()

@@ -9,6 +9,7 @@ VOXEL = 0.1  # m
 REACH = 16_000.0  # m from the origin: column numbers fit 16 bits, and float32 still tells millimetres apart
 _MIDDLE = 1 << 15
 _LEVELS = 2048  # voxels this many apart in height are taken for one, so a stray point may not count as evenly spaced
+_AHEAD = 128  # points
 _USUAL_RUNS = 1 << 15  # of a block. The table that finds them grows if need be, but a small one is much quicker.
 
 # A run is the points of one block in one column. Its first `even` points lie in different voxels.
@@ -49,17 +50,27 @@ def new_table(entries: int) -> np.ndarray:
     return np.full(size, -1, np.int64)
 
 
-@kernel
 def thin(xyz: np.ndarray, size: float) -> np.ndarray:
     """The rows of the first point in each voxel of the given size."""
-    table, rows, count = new_table(len(xyz)), np.empty(len(xyz), np.int64), 0
-    for n in range(len(xyz)):
-        key = voxel_key(xyz[n, 0], xyz[n, 1], xyz[n, 2], size)
-        slot = slot_of(table, key)
-        if table[slot] == -1:
-            table[slot], rows[count] = key, n
-            count += 1
-    return rows[:count]
+    rows = np.empty(len(xyz), np.int64)
+    return rows[: _thin(xyz, size, np.full(1 << (3 * len(xyz) // 2).bit_length(), -1), rows)[0]]
+
+
+@kernel
+def _thin(xyz: np.ndarray, size: float, table: np.ndarray, rows: np.ndarray) -> tuple[int, int]:
+    """Fill in `rows`, and return how many. The second number only keeps the first look at each slot in the code."""
+    count = seen = 0
+    for first in range(0, len(xyz), _AHEAD):
+        end = min(first + _AHEAD, len(xyz))
+        for n in range(first, end):  # Without a branch, the processor fetches many slots from memory at once.
+            rows[n] = voxel_key(xyz[n, 0], xyz[n, 1], xyz[n, 2], size)
+            seen ^= table[scramble(rows[n]) & (len(table) - 1)]
+        for n in range(first, end):
+            slot = slot_of(table, rows[n])
+            is_new = table[slot] == -1
+            table[slot], rows[count] = rows[n], n
+            count += is_new
+    return count, seen
 
 
 @kernel

@@ -14,6 +14,11 @@ def as_cloud(xyz: np.ndarray) -> np.ndarray:
     return xyz if xyz.flags.writeable else xyz.copy()
 
 
+def corners_of(xyz: np.ndarray) -> np.ndarray:
+    """(2, k): the least and the greatest of each column of (n, k). With few columns NumPy is far slower."""
+    return np.array([(column.min(), column.max()) for column in xyz.T]).T
+
+
 @kernel
 def cube_keys(xyz: np.ndarray, size: float) -> np.ndarray:
     keys = np.empty(len(xyz), np.int64)

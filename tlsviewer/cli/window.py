@@ -83,7 +83,7 @@ def has_display() -> bool:
 def _show(paths: list[Path], demo: bool = False) -> int:
     from tlsviewer.algorithms.compiling.ahead import compilers
 
-    compilers.start()  # while the window opens and the user chooses files
+    compilers.start(for_window=True)  # while the window opens and the user chooses files
     from tlsviewer.ui.app import main
 
     return main(paths, demo)

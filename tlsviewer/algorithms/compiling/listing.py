@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from tlsviewer.algorithms.kernel import cache_folder
 
 LIST = Path(__file__).with_name("kernels.jsonl")
+WINDOW_LIST = LIST.with_name("window_kernels.jsonl")  # those that its views and edits need besides
 
 
 class Entry(NamedTuple):
@@ -19,10 +20,10 @@ class Entry(NamedTuple):
     mark: Path  # a file in the kernel's cache folder, which is there once the entry has been dealt with
 
 
-def entries() -> list[Entry]:
+def entries(for_window: bool = False) -> list[Entry]:
     """Those that Python calls, in the order of a run."""
     found = []
-    for line in LIST.read_bytes().splitlines():
+    for line in (LIST.read_bytes() + (WINDOW_LIST.read_bytes() if for_window else b"")).splitlines():
         name, *arguments = json.loads(line)
         *place, function = name.split(".")
         module = Path(__file__).parents[1].joinpath(*place).with_suffix(".py")

@@ -28,7 +28,7 @@ def compile_entry(entry: Entry) -> None:
 
 def prepare() -> None:
     gc.set_threshold(_YOUNG_OBJECTS)
-    listed = entries()
+    listed = entries(for_window=True)
 
     @cache
     def called(function: Any) -> set[tuple[Any, ...]]:
@@ -58,7 +58,8 @@ def _end_with_parent() -> None:
 if __name__ == "__main__":
     _end_with_parent()
     prepare()
+    of_run, (number, for_window) = entries(), map(int, sys.argv[1:])
     # Neighbours in the list share the kernels that they call, so half of the processes begin at the far end.
-    for each in entries()[:: -1 if int(sys.argv[1]) % 2 else 1]:
+    for each in of_run[:: -1 if number % 2 else 1] + entries(bool(for_window))[len(of_run) :]:
         compile_entry(each)
     os._exit(0)  # A plain exit would first take a second to free numba's objects.

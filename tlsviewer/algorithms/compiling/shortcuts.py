@@ -52,7 +52,7 @@ def _leave_callees_to_callers(called: Callable[[Any], Container[Any]]) -> None:
 
 def _optimise_once() -> None:
     """numba optimises each function three times, and twice more in each caller. Wrappers are not worth it at all."""
-    from llvmlite import binding, ir
+    from llvmlite import binding
     from numba.core import codegen
 
     library: Any = codegen.JITCodeLibrary
@@ -142,7 +142,12 @@ def _index_directly() -> None:
 
     def address(self: Any, array: Any, index: Any) -> Any:
         """None unless the index names one element."""
-        context, builder, kind, index_kind = self.context, self.builder, self.typeof(array.name), self.typeof(index.name)
+        context, builder, kind, index_kind = (
+            self.context,
+            self.builder,
+            self.typeof(array.name),
+            self.typeof(index.name),
+        )
         is_tuple = isinstance(index_kind, types.BaseTuple)
         kinds = tuple(index_kind) if is_tuple else (index_kind,)
         if type(kind) is not types.Array or kind.ndim != len(kinds) or context.enable_boundscheck:
@@ -152,7 +157,9 @@ def _index_directly() -> None:
         model, described, places = context.data_model_manager[kind], self.loadvar(array.name), self.loadvar(index.name)
         shape = cgutils.unpack_tuple(builder, model.get(builder, described, "shape"))
         strides = cgutils.unpack_tuple(builder, model.get(builder, described, "strides")) if kind.layout == "A" else ()
-        places = zip(kinds, cgutils.unpack_tuple(builder, places, len(kinds)) if is_tuple else [places], shape, strict=True)
+        places = zip(
+            kinds, cgutils.unpack_tuple(builder, places, len(kinds)) if is_tuple else [places], shape, strict=True
+        )
         fixed = [arrayobj.fix_integer_index(context, builder, *place) for place in places]
         data = model.get(builder, described, "data")
         return cgutils.get_item_pointer2(context, builder, data, shape, strides, kind.layout, fixed)

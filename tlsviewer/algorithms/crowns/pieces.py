@@ -120,8 +120,9 @@ def _link(
     links, gaps, count = np.empty((_SIDES * len(cell), 2), np.int32), np.empty(_SIDES * len(cell), np.float32), 0
     best, best_gap, best_rank = np.empty(_SIDES, np.int32), np.empty(_SIDES), np.empty(_SIDES)
     for a in range(len(cell)):
-        best[:], best_rank[:], sides = -1, np.inf, 0
-        own = _box(lowest, highest, a)
+        for side in range(_SIDES):
+            best[side], best_rank[side] = -1, np.inf
+        own, sides = _box(lowest, highest, a), 0
         for reach in (1, FAR_REACH):
             if not wanted[a] or sides > _FEW_SIDES:
                 break

@@ -67,7 +67,7 @@ def find_rings(xyh: np.ndarray, surfaces: np.ndarray, low: float, high: float, l
             if np.count_nonzero(free[rows]) >= _FEWEST_POINTS:
                 middle = low + (2 * k + 1) * half
                 rings.append(_layer_rings(xyh, surfaces, rows, free, middle, half, gap, float(largest_radius)))
-    return np.concatenate(rings)
+    return np.concatenate(rings, dtype=RING)
 
 
 @kernel

@@ -42,8 +42,9 @@ GROUP = np.dtype(
     ]
 )
 FIXED = 1e-6  # m: a `prior_sd` that keeps a group where it is
-# Working rows of the fit: a point's unit direction from the centre, its distance from the rim, and its robust weight.
-_POINT = np.dtype([("dx", "<f8"), ("dy", "<f8"), ("residual", "<f8"), ("weight", "<f8")])
+# The rows of a table with a column for each point that has weight: its unit direction from the centre, its place along
+# the stem, its distance from the rim, its robust weight, its group and its sector.
+_DX, _DY, _W, _RESIDUAL, _WEIGHT, _GROUP, _SECTOR = range(7)
 
 # All values below were tuned on simulated plots. A share is a share of the radius.
 OVALITY, LOBES = 0.022, 0.009  # shares: the SDs of the two harmonics. Stems differ by 3 to 6 % between their axes.
@@ -117,80 +118,21 @@ def fit_cylinder(
     ROUND_PARAMS entries for a round stem, or ALL_PARAMS for an oval one. Points farther than `first_band` from the
     given shape get no weight at first; that band then narrows.
     """
-    count, size = len(uvw), len(prior_sd)
-    mean, step, row = shape.copy(), np.zeros(ALL_PARAMS), np.zeros(ALL_PARAMS)
-    normal = np.zeros((ALL_PARAMS, ALL_PARAMS))
+    size, points = len(prior_sd), np.empty((_SECTOR + 1, len(uvw)))
+    mean, step, row, load = np.empty(size), np.empty(size), np.empty(ALL_PARAMS), np.empty(_MOST_SECTORS)
+    normal = np.empty((size, size))
     # Each group's part of the normal equations: its right-hand side, its terms with the shape, and its own inverse.
-    pull, cross = np.zeros((len(groups), 2)), np.zeros((len(groups), 2, ALL_PARAMS))
-    inverse = np.zeros((len(groups), 2, 2))
-    points, sector, load = np.empty(count, _POINT), np.empty(count, np.int64), np.empty(_MOST_SECTORS)
+    pull, cross, inverse = np.empty((len(groups), 2)), np.empty((len(groups), 2, size)), np.empty((len(groups), 2, 2))
+    for i in range(size):
+        mean[i] = shape[i]
     band = first_band
     for _ in range(_MOST_ROUNDS):
-        x, y, radius = shape[Param.X], shape[Param.Y], shape[Param.RADIUS]
-        tilt_x, tilt_y = shape[Param.TILT_X], shape[Param.TILT_Y]
+        radius = shape[Param.RADIUS]
         last_band = _LAST_BAND * rim_band(radius, noise)
         band = max(band, last_band)
-        sectors = sector_count(radius, _MOST_SECTORS)
-        load[:] = 0
-        for n in range(count):
-            point, offset = points[n], groups[group[n]]
-            dx = uvw[n, 0] - x - tilt_x * uvw[n, 2] - offset["dx"]
-            dy = uvw[n, 1] - y - tilt_y * uvw[n, 2] - offset["dy"]
-            distance = np.sqrt(dx * dx + dy * dy) + 1e-12
-            dx, dy = dx / distance, dy / distance
-            residual = distance - radius
-            if size == ALL_PARAMS:
-                bulge = shape[Param.OVAL_COS] * (dx * dx - dy * dy) + shape[Param.OVAL_SIN] * 2 * dx * dy
-                bulge += shape[Param.LOBE_COS] * dx * (4 * dx * dx - 3)
-                bulge += shape[Param.LOBE_SIN] * dy * (3 - 4 * dy * dy)
-                residual -= radius * bulge
-            weight = max(1 - (residual / band) ** 2, 0.0) ** 2  # Tukey's biweight
-            point["dx"], point["dy"], point["residual"], point["weight"] = dx, dy, residual, weight
-            if weight > 0:
-                sector[n] = int(turn_of(dx, dy) * sectors)
-                load[sector[n]] += weight
-
-        # The points of one sector share its furrows, so a crowded sector counts for little more than a thin one.
-        usual = 0.0
-        for s in range(sectors):
-            usual += load[s] * load[s]
-        usual /= load.sum() + 1e-9
-        furrows = (_FURROW_SD + _FURROW_SD_SHARE * radius) ** 2
-        for s in range(sectors):
-            load[s] = 1 / (noise * noise + max(load[s], _LEAST_LOAD * usual) * furrows)
-
-        normal[:], step[:], pull[:], cross[:] = 0, 0, 0, 0
-        for n in range(count):
-            point = points[n]
-            if point["weight"] == 0:
-                continue
-            dx, dy, residual, weight = point["dx"], point["dy"], point["residual"], point["weight"] * load[sector[n]]
-            g, lean_x, lean_y = group[n], dx * uvw[n, 2], dy * uvw[n, 2]
-            # The round stem's terms are written out, which is several times as quick as the loop below.
-            _add_terms(step, cross, g, Param.X, weight * dx, dx, dy, residual)
-            _add_terms(step, cross, g, Param.Y, weight * dy, dx, dy, residual)
-            _add_terms(step, cross, g, Param.RADIUS, weight, dx, dy, residual)
-            _add_terms(step, cross, g, Param.TILT_X, weight * lean_x, dx, dy, residual)
-            _add_terms(step, cross, g, Param.TILT_Y, weight * lean_y, dx, dy, residual)
-            normal[Param.RADIUS, Param.RADIUS] += weight
-            normal[Param.TILT_X, Param.RADIUS] += weight * lean_x
-            normal[Param.TILT_X, Param.TILT_X] += weight * lean_x * lean_x
-            normal[Param.TILT_Y, Param.RADIUS] += weight * lean_y
-            normal[Param.TILT_Y, Param.TILT_X] += weight * lean_y * lean_x
-            normal[Param.TILT_Y, Param.TILT_Y] += weight * lean_y * lean_y
-            pull[g, 0] += weight * dx * residual
-            pull[g, 1] += weight * dy * residual
-            if size == ALL_PARAMS:
-                row[Param.RADIUS], row[Param.TILT_X], row[Param.TILT_Y] = 1.0, lean_x, lean_y
-                row[Param.OVAL_COS], row[Param.OVAL_SIN] = radius * (dx * dx - dy * dy), radius * 2 * dx * dy
-                row[Param.LOBE_COS] = radius * dx * (4 * dx * dx - 3)
-                row[Param.LOBE_SIN] = radius * dy * (3 - 4 * dy * dy)
-                for i in range(ROUND_PARAMS, ALL_PARAMS):
-                    term = weight * row[i]
-                    _add_terms(step, cross, g, i, term, dx, dy, residual)
-                    for j in range(2, i + 1):  # `_eliminate_groups` adds the two columns of the centre
-                        normal[i, j] += term * row[j]
-
+        count = _near_rim(uvw, group, shape, groups, size == ALL_PARAMS, band, points)
+        _share_by_sector(points, count, radius, noise, load)
+        _sum_equations(points, count, radius, row, normal, step, pull, cross)
         for i in range(size):
             normal[i, i] += 1 / prior_sd[i] ** 2
             step[i] += (mean[i] - shape[i]) / prior_sd[i] ** 2
@@ -211,10 +153,108 @@ def fit_cylinder(
             break
         band *= _NARROWING
 
-    step[:] = 0
-    step[Param.RADIUS] = 1
+    for i in range(size):
+        step[i] = i == Param.RADIUS
     substitute(normal, step, size)
     return np.sqrt(step[Param.RADIUS])
+
+
+@kernel
+def _near_rim(
+    uvw: np.ndarray, group: np.ndarray, shape: np.ndarray, groups: np.ndarray, is_oval: bool, band: float,
+    points: np.ndarray,
+) -> int:  # fmt: skip
+    """Fill in `points`, but for the sectors, and return how many. The middle loop takes several points at once."""
+    x, y, radius = shape[Param.X], shape[Param.Y], shape[Param.RADIUS]
+    tilt_x, tilt_y, oval_cos, oval_sin = (
+        shape[Param.TILT_X],
+        shape[Param.TILT_Y],
+        shape[Param.OVAL_COS],
+        shape[Param.OVAL_SIN],
+    )
+    lobe_cos, lobe_sin = shape[Param.LOBE_COS], shape[Param.LOBE_SIN]
+    for n in range(len(uvw)):
+        offset = groups[group[n]]
+        points[_DX, n] = uvw[n, 0] - x - tilt_x * uvw[n, 2] - offset["dx"]
+        points[_DY, n] = uvw[n, 1] - y - tilt_y * uvw[n, 2] - offset["dy"]
+    for n in range(len(uvw)):
+        dx, dy = points[_DX, n], points[_DY, n]
+        distance = np.sqrt(dx * dx + dy * dy) + 1e-12
+        dx, dy = dx / distance, dy / distance
+        bulge = oval_cos * (dx * dx - dy * dy) + oval_sin * 2 * dx * dy
+        bulge += lobe_cos * dx * (4 * dx * dx - 3)
+        bulge += lobe_sin * dy * (3 - 4 * dy * dy)
+        residual = distance - radius - (radius * bulge if is_oval else 0.0)
+        points[_DX, n], points[_DY, n], points[_RESIDUAL, n] = dx, dy, residual
+        points[_WEIGHT, n] = max(1 - (residual / band) ** 2, 0.0) ** 2  # Tukey's biweight
+    count = np.uint64(0)
+    for n in range(len(uvw)):
+        weight = points[_WEIGHT, n]
+        points[_DX, count], points[_DY, count], points[_W, count] = points[_DX, n], points[_DY, n], uvw[n, 2]
+        points[_RESIDUAL, count], points[_WEIGHT, count], points[_GROUP, count] = points[_RESIDUAL, n], weight, group[n]
+        count += np.uint64(weight > 0)
+    return int(np.int64(count))
+
+
+@kernel
+def _share_by_sector(points: np.ndarray, count: int, radius: float, noise: float, load: np.ndarray) -> None:
+    """The points of one sector share its furrows, so a crowded sector counts for little more than a thin one."""
+    sectors = sector_count(radius, _MOST_SECTORS)
+    for s in range(sectors):
+        load[s] = 0
+    for n in range(count):
+        points[_SECTOR, n] = turn_of(points[_DX, n], points[_DY, n]) * sectors
+    for n in range(count):
+        load[int(points[_SECTOR, n])] += points[_WEIGHT, n]
+    usual = total = 0.0
+    for s in range(sectors):
+        usual, total = usual + load[s] * load[s], total + load[s]
+    usual /= total + 1e-9
+    furrows = (_FURROW_SD + _FURROW_SD_SHARE * radius) ** 2
+    for s in range(sectors):
+        load[s] = 1 / (noise * noise + max(load[s], _LEAST_LOAD * usual) * furrows)
+    for n in range(count):
+        points[_WEIGHT, n] *= load[int(points[_SECTOR, n])]
+
+
+@kernel
+def _sum_equations(
+    points: np.ndarray, count: int, radius: float, row: np.ndarray, normal: np.ndarray, step: np.ndarray,
+    pull: np.ndarray, cross: np.ndarray,
+) -> None:  # fmt: skip
+    """Fill in the last four arrays. `_eliminate_groups` adds the two columns of the centre to `normal`."""
+    for i in range(len(step)):
+        step[i] = 0
+        for j in range(len(step)):
+            normal[i, j] = 0
+        for g in range(len(pull)):
+            pull[g, 0] = pull[g, 1] = cross[g, 0, i] = cross[g, 1, i] = 0
+    for n in range(count):
+        dx, dy, residual, weight = points[_DX, n], points[_DY, n], points[_RESIDUAL, n], points[_WEIGHT, n]
+        g, lean_x, lean_y = int(points[_GROUP, n]), dx * points[_W, n], dy * points[_W, n]
+        # The round stem's terms are written out, which is quicker than the loop below.
+        _add_terms(step, cross, g, Param.X, weight * dx, dx, dy, residual)
+        _add_terms(step, cross, g, Param.Y, weight * dy, dx, dy, residual)
+        _add_terms(step, cross, g, Param.RADIUS, weight, dx, dy, residual)
+        _add_terms(step, cross, g, Param.TILT_X, weight * lean_x, dx, dy, residual)
+        _add_terms(step, cross, g, Param.TILT_Y, weight * lean_y, dx, dy, residual)
+        normal[Param.RADIUS, Param.RADIUS] += weight
+        normal[Param.TILT_X, Param.RADIUS] += weight * lean_x
+        normal[Param.TILT_X, Param.TILT_X] += weight * lean_x * lean_x
+        normal[Param.TILT_Y, Param.RADIUS] += weight * lean_y
+        normal[Param.TILT_Y, Param.TILT_X] += weight * lean_y * lean_x
+        normal[Param.TILT_Y, Param.TILT_Y] += weight * lean_y * lean_y
+        pull[g, 0] += weight * dx * residual
+        pull[g, 1] += weight * dy * residual
+        if len(step) == ALL_PARAMS:
+            row[Param.RADIUS], row[Param.TILT_X], row[Param.TILT_Y] = 1.0, lean_x, lean_y
+            row[Param.OVAL_COS], row[Param.OVAL_SIN] = radius * (dx * dx - dy * dy), radius * 2 * dx * dy
+            row[Param.LOBE_COS], row[Param.LOBE_SIN] = radius * dx * (4 * dx * dx - 3), radius * dy * (3 - 4 * dy * dy)
+            for i in range(ROUND_PARAMS, ALL_PARAMS):
+                term = weight * row[i]
+                _add_terms(step, cross, g, i, term, dx, dy, residual)
+                for j in range(2, i + 1):
+                    normal[i, j] += term * row[j]
 
 
 @kernel

@@ -77,7 +77,8 @@ def measure_slices(
         band, half, count = rim_band(radius, noise), least_thickness / 2, 0
         reach = _REACH_SHARE * radius + band + _REACH
         thickest = max(min(most_thickness, _THICKEST_PER_HEIGHT * (pose.z - base)), least_thickness)
-        shape[:] = 0
+        for i in range(ALL_PARAMS):
+            shape[i] = 0
         shape[Param.RADIUS] = radius
         for attempt in range(_MOST_CUTS):
             count = cut(xyz, group, groups, pose, half, reach, _MOST_POINTS, uvw, cut_group)

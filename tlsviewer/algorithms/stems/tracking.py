@@ -108,7 +108,7 @@ def track(
         score = u = v = fitted = radius_sd = residual = facing_x = facing_y = 0.0
         if count >= FEWEST_POINTS:
             points = uvw[:count]
-            shape[:] = 0
+            shape[Param.TILT_X] = shape[Param.TILT_Y] = 0
             shape[Param.X], shape[Param.Y] = _search(points, cut_group, groups, radius, band, sd)
             shape[Param.RADIUS] = radius
             prior_sd[Param.X] = prior_sd[Param.Y] = sd

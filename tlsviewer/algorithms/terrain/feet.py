@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
+from tlsviewer.algorithms.cubes import corners_of
 from tlsviewer.algorithms.kernel import kernel
 
 # Chosen on the real plots, each also without its ground, on hills, with strays and mirrored.
@@ -60,23 +61,23 @@ def under_the_feet(xyz: np.ndarray, around: np.ndarray, sheet: np.ndarray) -> np
 
 def _feet(xyz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The feet (k, 3), and for each the share of a whole stem that its column counts for."""
-    xyz = xyz[np.abs(xyz[:, 2] - np.median(xyz[:, 2])) < _LEVELS * _CUBE]
-    cubes = ((xyz - xyz.min(axis=0)) / _CUBE).astype(np.intp) + _MARGIN
-    counts = np.zeros(cubes.max(axis=0) + (_MARGIN + 1, _MARGIN + 1, _FULL_RISE + 1), np.uint8)
-    rows, rises = _columns(cubes, counts)
-    order = np.lexsort((-rises, cubes[rows, 2]))
-    feet, rises = xyz[rows[order]].astype(np.float64), rises[order]
+    xyz = xyz.compress(np.abs(xyz[:, 2] - np.median(xyz[:, 2])) < _LEVELS * _CUBE, axis=0)
+    cubes = ((xyz - corners_of(xyz)[0]) / _CUBE).astype(np.intp) + _MARGIN
+    counts = np.zeros(corners_of(cubes)[1] + (_MARGIN + 1, _MARGIN + 1, _FULL_RISE + 1), np.uint8)
+    _columns(cubes, counts, rises := np.zeros(len(cubes), np.int64))
+    rows = np.flatnonzero(rises)
+    rows = rows[np.lexsort((-rises[rows], cubes[rows, 2]))]
+    feet, rises = xyz[rows].astype(np.float64), rises[rows]
     is_first = np.ones(len(feet), bool)
     is_first[cKDTree(feet).query_pairs(_ONE_STEM, output_type="ndarray")[:, 1]] = False
     return feet[is_first], (rises[is_first] / _FULL_RISE) ** 1.5
 
 
 @kernel
-def _columns(cubes: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of the points at the foot of a column, and its height in cubes. `counts` is empty and has a margin."""
+def _columns(cubes: np.ndarray, counts: np.ndarray, rises: np.ndarray) -> None:
+    """Fill in the height in cubes of the column that stands on each point. `counts` is empty and has a margin."""
     for row in range(len(cubes)):
         counts[cubes[row, 0], cubes[row, 1], cubes[row, 2]] += 1
-    rises = np.zeros(len(cubes), np.int64)
     for row in range(len(cubes)):
         i, j, k = cubes[row, 0], cubes[row, 1], cubes[row, 2]
         if counts[i, j, k] < _DENSE or _dense_around(counts, i, j, 1, k - 2, k):
@@ -87,8 +88,6 @@ def _columns(cubes: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndar
         most = _MOST_CROWDED * (2 * _MARGIN + 1) ** 2 * (_LEAST_RISE - 3)
         if rise >= _LEAST_RISE and _dense_around(counts, i, j, _MARGIN, k + 3, k + _LEAST_RISE) < most:
             rises[row] = rise
-    rows = np.nonzero(rises)[0]
-    return rows, rises[rows]
 
 
 @kernel

@@ -147,7 +147,8 @@ def candidates_near(site: Site, x: float, y: float, reach: float, z: float | Non
 
 def _is_a_tree(site: Site, found: Track) -> bool:
     nodes, cloud, rules = found.nodes, site.calibration, site.settings.measuring
-    if not len(nodes):
+    sensitivity = site.settings.detection.sensitivity
+    if not len(nodes) or found.length < min(LEAST_LENGTH, _LENGTH_PER_DEPTH * cloud.depth) / sensitivity:
         return False
     base = stem_base(site.terrain, xyz_of(nodes[0]), tilt_of(nodes[0]), nodes[0]["radius"])[0]
     lowest, highest = nodes[0]["z"] - base - cloud.floor, nodes[-1]["z"] - base
@@ -159,7 +160,7 @@ def _is_a_tree(site: Site, found: Track) -> bool:
     diameter_cm = 200 * np.quantile(nodes["radius"][:_LOW_NODES], _LOW_QUANTILE)
     thick_enough = diameter_cm >= min(_LEAST_DBH_PART * rules.least_dbh, _THINNEST)
     tall_enough = highest >= np.fmin(rules.breast_height + _ABOVE_BREAST, cloud.ceiling - _BELOW_CEILING)
-    if found.length < needed / site.settings.detection.sensitivity or not thick_enough:
+    if found.length < needed / sensitivity or not thick_enough:
         return False
     return bool(tall_enough or (highest > rules.breast_height - _ABOVE_BREAST and _goes_on(site, nodes)))
 

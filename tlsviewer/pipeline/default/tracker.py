@@ -1,6 +1,7 @@
 """Tracking one stem through the points on disk, a few metres at a time."""
 
 from dataclasses import dataclass, replace
+from statistics import median
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class Corridor:
         """The tube reaches `margin` beyond the nodes of `axis`. The shifts are those at the node `place`."""
         site, columns = with_groups(site)
         slant = np.sqrt(1 + axis["tilt_x"] ** 2 + axis["tilt_y"] ** 2)
-        spacing = _SPACING + _SPACING_SHARE * float(np.median(axis["radius"]))
+        spacing = _SPACING + _SPACING_SHARE * median(axis["radius"].tolist())
         points = site.store.along(xyz_of(axis), (_CORRIDOR_SHARE * axis["radius"] + margin) * slant, columns, spacing)
         numbers, group, shifts = numbered(site, groups_of(site, points), place["x"], place["y"])
         xyz, group = sorted_by_level(points.xyz, group, shifts)
@@ -121,10 +122,11 @@ def follow(
         )
         corridor = Corridor.about(site, axis, margin, start)
         found = track_in(corridor, first, end) if highest > 0 else nodes
-        nodes = np.concatenate([nodes, found[found["z"] > nodes[-1]["z"] + _SAME_NODE]]) if len(nodes) else found
+        found = found.compress(found["z"] > nodes[-1]["z"] + _SAME_NODE) if len(nodes) else found
+        nodes = np.concatenate([nodes, found], dtype=NODE)
         if goes_down and start["z"] - STEP > base + max(lowest, _LOWEST):
             below = smooth_axis(nodes if len(nodes) else start_alone, np.array([start["z"] - STEP]))[0]
-            nodes = np.concatenate([track_in(corridor, below, base + max(lowest, _LOWEST))[::-1], nodes])
+            nodes = np.concatenate([track_in(corridor, below, base + max(lowest, _LOWEST))[::-1], nodes], dtype=NODE)
         if not len(nodes) or end >= base + highest or end - nodes[-1]["z"] > longest_gap(nodes[-1]["radius"]):
             return Track(nodes, sums)
         first, reach = smooth_axis(nodes, np.array([nodes[-1]["z"]]))[0], _LATER_REACH
