@@ -134,7 +134,8 @@ def warm_edits(project: Project) -> None:
         warm_cutting()
         for slice_ in tree.stem.slices[tree.stem.slices["status"] == Status.ACCEPTED][-1:]:
             bench.judge(slice_)
-            bench.fit(slice_)
+            section = bench.section(slice_)
+            bench.fit(slice_, section=section, keep=np.ones(len(section), bool))  # or the run's own fit would do
             bench.retrace(tree.stem, slice_, True)
             with suppress(InputError):  # It may have no points there.
                 bench.crown(tree.stem, project.limb_at(*centres(slice_).tolist()))
