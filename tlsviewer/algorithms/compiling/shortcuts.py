@@ -118,7 +118,8 @@ def _remember_types() -> None:
     """numba works out the type of each operation anew in every round of its inference, and again for its code."""
     from numba.core import errors, targetconfig, types
 
-    resolve, known = types.BaseFunction.get_call_type, {}
+    resolve = types.BaseFunction.get_call_type
+    known: dict[tuple[Any, ...], Any] = {}
 
     def resolve_once(self: Any, context: Any, arguments: Any, named: Any) -> Any:
         if (flags := targetconfig.ConfigStack.top_or_none()) is None or flags.fastmath:
