@@ -4,6 +4,8 @@ import laspy
 import numpy as np
 import pytest
 
+from tlsviewer.algorithms import cells
+from tlsviewer.algorithms.crowns.voxel_labels import voxel_keys
 from tlsviewer.errors import Cancelled, InputError
 from tlsviewer.model.frame import Box
 from tlsviewer.model.scan import ReadOptions
@@ -74,6 +76,32 @@ def test_queries_equal_a_search_of_all_points(store):
     near = (np.hypot(every[:, 0] - 1, every[:, 1] + 2) <= 1.2) & (np.abs(every[:, 2]) <= 3)
     assert rows(store.along(np.array([[1, -2, -3], [1, -2, 3.0]]), np.array([1.2, 1.2])).xyz) == rows(every[near])
     assert len(store.within(Box(50, 50, 60, 60))) == 0
+
+
+def test_the_points_around_some_places_include_all_that_are_near(store):
+    every = store.within(EVERYWHERE).xyz
+    places = every[::500]
+    near = every[(np.abs(every[:, None] - places).max(axis=2) < 0.2).any(axis=1)]
+    assert set(rows(near)) <= set(found := rows(store.around(places, 0.2)))
+    assert len(places) < len(near) < len(found) < len(every) / 4
+
+
+def test_each_voxel_gets_one_box_whatever_the_strips(tmp_path, monkeypatch):
+    monkeypatch.setattr("tlsviewer.tiles.store._VOXELS_PER_STRIP", 100)
+    store = imported(tmp_path, *(write(tmp_path / f"{n}.las", UTM + (scatter(n) - UTM) / 6) for n in (1, 2)))
+    every = store.within(EVERYWHERE).xyz
+    keys, voxel = np.unique(voxel_keys(every), return_inverse=True)
+    low, high = np.full((len(keys), 3), np.inf), np.full((len(keys), 3), -np.inf)
+    np.minimum.at(low, voxel, every)
+    np.maximum.at(high, voxel, every)
+    assert rows(np.hstack(store.voxel_boxes(EVERYWHERE)).astype(float)) == rows(np.hstack([low, high]))
+
+
+def test_a_block_may_have_very_many_runs():
+    xyz = np.repeat(np.indices((200, 200, 1)).reshape(3, -1).T.astype(np.float32), 2, axis=0)
+    order, cell, count, even = cells.sort_block(xyz)
+    assert np.array_equal(order, np.arange(len(xyz)))
+    assert len(set(cell)) == 40_000 and set(count) == {2} and set(even) == {1}
 
 
 def test_a_limit_thins_evenly(store):
