@@ -79,18 +79,19 @@ def _of_diameter(tree: Tree, accepted: np.ndarray) -> Iterator[Doubt]:
     elif tree.dbh_sd > _UNCERTAIN * tolerance:
         text = f"The DBH is uncertain (± {100 * tree.dbh_sd:.1f} cm from the fit alone)"
         yield Doubt("uncertain diameter", text, breast, 3 * tree.dbh_sd / tolerance)
-    inside = float(np.median(np.nan_to_num(tried["inside"])))
-    if inside > _MANY_INSIDE:
-        worst = float(tried["z"][np.nanargmax(tried["inside"])] - tree.z)
-        yield Doubt("points inside the stem", f"Points inside the stem ({100 * inside:.0f} %)", worst, 1 + 4 * inside)
     circles = tried[tried["status"] != Status.FAILED]
     misses = np.abs(circles["diameter"] - np.interp(circles["z"] - tree.z, tree.taper.height, tree.taper.diameter))
     misses = np.maximum(misses - beam_blur(accepted, z, tree.dbh), 0)  # so much is no fault of this tree's slices
     misses[circles["reason"] == Reason.REJECTED_BY_THE_ANALYST] = 0
     at_breast = misses[np.abs(circles["z"] - z) < _AT_BREAST]
     is_confirmed = len(at_breast) >= _JUMPING_SLICES and at_breast.max() < _CONFIRMING * tolerance
+    is_vouched = _is_vouched_for(circles, misses / tolerance, z)
+    inside = float(np.median(np.nan_to_num(tried["inside"])))
+    if inside > _MANY_INSIDE and not is_vouched:
+        worst = float(tried["z"][np.nanargmax(tried["inside"])] - tree.z)
+        yield Doubt("points inside the stem", f"Points inside the stem ({100 * inside:.0f} %)", worst, 1 + 4 * inside)
     is_jumping = np.median(misses) > _JUMP * tolerance or np.count_nonzero(at_breast > tolerance) >= _JUMPING_SLICES
-    if is_jumping and not is_confirmed:
+    if is_jumping and not (is_confirmed or is_vouched):
         worst = float(circles["z"][misses.argmax()] - tree.z)
         text = f"The taper jumps by {100 * misses.max():.0f} cm at {worst:.1f} m"
         yield Doubt("taper jumps", text, worst, min(1 + float(np.median(misses)) / tolerance, 3.0))
@@ -114,6 +115,17 @@ def _of_a_sheath(tree: Tree, near: np.ndarray, above: np.ndarray, tolerance: flo
         if loss > tolerance + _STEEP_TAPER * tree.dbh * (height - tree.dbh_height):
             text = f"The ring is ragged, and the bare stem at {height:.1f} m is {100 * loss:.0f} cm thinner"
             yield Doubt("ragged ring", text, tree.dbh_height, 2.0)
+
+
+def _is_vouched_for(circles: np.ndarray, misses: np.ndarray, breast: float) -> bool:
+    """Whether the circle at breast height fits the taper, and so do clean ones above it. `misses` are in tolerances.
+
+    A swelling or a fluted butt below then says nothing against the DBH.
+    """
+    is_at, is_above = np.abs(circles["z"] - breast) < _SET_BY_HAND, circles["z"] > breast + _SET_BY_HAND
+    is_clean = (circles["status"] == Status.ACCEPTED) & (circles["inside"] < _MANY_INSIDE)
+    is_enough = is_at.any() and np.count_nonzero(is_clean & is_above) >= _JUMPING_SLICES
+    return bool(is_enough and misses[is_at].max() < 1 and misses[is_above].max() < _CONFIRMING)
 
 
 def _of_stem(tree: Tree, accepted: np.ndarray, calibration: Calibration) -> Iterator[Doubt]:

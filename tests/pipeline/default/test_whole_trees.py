@@ -102,6 +102,35 @@ def test_a_limb_that_a_shadow_cut_off_goes_to_the_tall_tree_beside_it(measure):
     assert small.height == pytest.approx(10, abs=0.2) and np.mean(labels_of(result, limb) == large.label) > 0.9
 
 
+def test_a_tall_stem_leaves_the_low_crown_that_it_runs_through_and_keeps_its_own_low_branch(measure):
+    low, branch = pole_tree(1.3, 0.12, 6.5, 2.0), tube((0, 0, 1.9), (-2.5, 0, 2.1), 0.06, 0.03, density=3000)
+    result = measure([np.vstack([ground(-5, 6), pole_tree(0, 0.3, 16, 2.0), branch, low])])
+    tall, small = result.at([(0, 0), (1.3, 0)])
+    assert np.mean(labels_of(result, low) == small.label) > 0.9
+    assert np.mean(labels_of(result, branch) == tall.label) > 0.9
+    assert (tall.height, tall.crown_base) == pytest.approx((16, 12), abs=0.5)
+
+
+def test_a_tip_that_reaches_into_the_crown_above_does_not_keep_it(measure):
+    tip, above = tube((0, 0, 9), (0, 0, 11.6), 0.02, 0.02, density=8000), clump((0.9, 0, 13), 2.0, density=900)
+    low = np.vstack([tube((0, 0, 0), (0, 0, 9), 0.3, 0.1), clump((0, 0, 7), 2.4, density=900), tip])
+    tall = np.vstack([tube((2.7, 0, 0), (2.7, 0, 13), 0.2, 0.1), above])
+    small, large = measure([np.vstack([ground(-5, 7), low, tall])]).at([(0, 0), (2.7, 0)])
+    assert small.height < 12 and "top contested" in kinds(small)
+    assert large.height == pytest.approx(15, abs=0.2)
+
+
+def test_a_swelling_is_doubted_at_breast_height_but_not_below_it(measure):
+    def swollen(x, low, high):
+        parts = (0, low, 0.3), (low, high, 0.37), (high, 9, 0.3)
+        return [*(tube((x, 0, a), (x, 0, b), d, d, 3000) for a, b, d in parts), clump((x, 0, 10), 1.6)]
+
+    result = measure([np.vstack([ground(-4, 9), *swollen(0, 0.4, 1.2), *swollen(5, 1.0, 1.6)])])
+    below, at = result.at([(0, 0), (5, 0)])
+    assert below.dbh == pytest.approx(0.3, abs=0.025) and "taper jumps" not in kinds(below)
+    assert at.needs_review
+
+
 def test_a_crown_from_outside_the_cloud_goes_to_no_tree(measure):
     foreign = clump((5.5, 0, 11), 2.5)
     foreign = foreign[foreign[:, 0] < 5]

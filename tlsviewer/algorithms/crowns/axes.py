@@ -21,6 +21,11 @@ class Axes(NamedTuple):
     dbh: np.ndarray  # (stems,) roughly
 
 
+def end_levels(axes: Axes) -> np.ndarray:
+    """The z up to which each stem was traced."""
+    return axes.base + STEP * np.diff(axes.starts)
+
+
 def on_stems(xyz: np.ndarray, axes: Axes, margin: float) -> np.ndarray:
     """For each point (n, 3), the stem that it lies in or within `margin` of; -1 for none."""
     if not len(xyz):

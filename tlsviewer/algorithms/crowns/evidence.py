@@ -7,7 +7,7 @@ from scipy.ndimage import maximum_filter
 from scipy.spatial import cKDTree
 
 from tlsviewer.algorithms.crowns.graph import may_be_near
-from tlsviewer.algorithms.crowns.paths import GROUND, NOBODY, greatest_on_way
+from tlsviewer.algorithms.crowns.paths import GROUND, NOBODY, greatest_of_each, greatest_on_way
 from tlsviewer.algorithms.crowns.sharing import Sharing
 
 _TIP = 1.5  # m
@@ -34,6 +34,7 @@ class CrownEvidence(NamedTuple):
     edge: np.ndarray  # the highest piece of them
     is_overtopped: np.ndarray  # whether a taller tree's crown comes near its top
     unopposed_top: np.ndarray  # its highest piece that no other owner could have won
+    neck: np.ndarray  # the piece on which a doubtful cap hangs
     top_spacing: np.ndarray  # of the points about its top
     cover: np.ndarray  # the voxels of others that lie just above its top, over its own about that top
 
@@ -46,12 +47,7 @@ def crown_evidence(pieces: np.ndarray, sharing: Sharing, at_edge: np.ndarray) ->
     rival, z, voxels = sharing.rival, pieces["top"], pieces["voxels"]
 
     def highest(stem: np.ndarray, value: np.ndarray = z) -> np.ndarray:
-        rows = np.flatnonzero(stem >= 0)
-        best, found = np.full(count, -np.inf, value.dtype), np.full(count, -1)
-        np.maximum.at(best, stem[rows], value[rows])
-        rows = rows[value[rows] == best[stem[rows]]]
-        found[stem[rows]] = rows
-        return found
+        return greatest_of_each(stem, value, count)
 
     def total(stem: np.ndarray, value: np.ndarray = voxels) -> np.ndarray:
         return np.bincount(stem[stem >= 0], value[stem >= 0], count)
@@ -78,6 +74,7 @@ def crown_evidence(pieces: np.ndarray, sharing: Sharing, at_edge: np.ndarray) ->
         highest(on_edge),
         _is_overtopped(pieces, owner, top),
         highest(np.where(sharing.is_unopposed, owner, -1)),
+        sharing.neck,
         *_about_tops(pieces, sharing, top),
     )
 

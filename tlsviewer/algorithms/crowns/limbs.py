@@ -53,8 +53,8 @@ def skeleton_of(pieces: Pieces, axes: Axes) -> Skeleton:
     is_start = is_rooted.copy()
     is_start[lowest[is_loose[lowest]]] = True
 
-    start, tops = np.where(is_start, 0 if has_stem else GROUND, NOBODY), np.full(len(axes.base), np.inf)
-    paths = find_paths(centres, graph, start, axes, _COSTS, np.ones(count, bool), tops)
+    start = np.where(is_start, 0 if has_stem else GROUND, NOBODY)
+    paths = find_paths(centres, graph, start, axes, _COSTS, np.ones(count, bool))
     parent = paths.parent[:, 0].copy()
     load = carried(paths.order, parent, table["voxels"].astype(np.float32))
     root = greatest_on_way(paths.order, parent, np.zeros(count, np.float32))

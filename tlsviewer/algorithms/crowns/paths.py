@@ -59,6 +59,15 @@ class Paths(NamedTuple):
     order: np.ndarray  # (reached,) the pieces that have an owner, each after its parent on the cheapest way
 
 
+class Hindsight(NamedTuple):
+    """What an earlier search showed of the crowns' shapes."""
+
+    tops: np.ndarray  # for each stem, the z above which its ways cost more
+    surcharge: np.ndarray  # (stems, layers): the factor on a stem's ways through a layer
+    layer: np.ndarray  # of each piece
+    barred: np.ndarray  # for each piece, an owner that may not have it, or NOBODY
+
+
 def find_paths(
     centres: np.ndarray,
     graph: Graph,
@@ -66,20 +75,20 @@ def find_paths(
     axes: Axes,
     costs: Costs,
     is_open: np.ndarray,
-    tops: np.ndarray,
+    hindsight: Hindsight | None = None,
 ) -> Paths:
-    """`start` is the owner whose way starts at each piece, or NOBODY. Only pieces that are `is_open` are entered.
-
-    `tops` is the z above which each stem's way costs more, or infinite.
-    """
-    rates = (0.3 / np.maximum(axes.dbh, 0.03)) ** costs.thinness
-    return Paths(*_search(centres, graph, start.astype(np.int32), axes, rates, costs, is_open, tops))
+    """`start` is the owner whose way starts at each piece, or NOBODY. Only pieces that are `is_open` are entered."""
+    rates, start = (0.3 / np.maximum(axes.dbh, 0.03)) ** costs.thinness, start.astype(np.int32)
+    if hindsight is None:
+        no_tops, no_surcharge = np.full(len(rates), np.inf), np.ones((len(rates), 1), np.float32)
+        hindsight = Hindsight(no_tops, no_surcharge, np.zeros_like(start), np.full_like(start, NOBODY))
+    return Paths(*_search(centres, graph, start, axes, rates, costs, is_open, hindsight))
 
 
 @kernel
 def _search(
     centres: np.ndarray, graph: Graph, start: np.ndarray, axes: Axes, rates: np.ndarray, costs: Costs,
-    is_open: np.ndarray, tops: np.ndarray,
+    is_open: np.ndarray, hindsight: Hindsight,
 ) -> tuple[np.ndarray, ...]:  # fmt: skip
     count, (starts, neighbours, gaps, spacing, grain) = len(centres), graph
     owner, cost = np.full((count, 2), NOBODY, np.int32), np.full((count, 2), np.inf, np.float32)
@@ -91,7 +100,7 @@ def _search(
     for a in range(count):
         if not is_open[a]:
             settled[a] = 2
-        elif start[a] != NOBODY:
+        elif start[a] != NOBODY and start[a] != hindsight.barred[a]:
             owner[a, 0], cost[a, 0] = start[a], costs.entry if start[a] == OUTSIDE else 0.0
             size = offer(keys, heap, slot, size, a, cost[a, 0])
 
@@ -128,12 +137,15 @@ def _search(
                 out_y / max(out, 0.5),
             )
             off_tip = min(costs.at_tip + (out / costs.tip_width) ** 2, 1.0)
-            rate *= 1 + costs.above * off_tip * max(z - tops[tree], 0.0) ** 2
+            rate *= 1 + costs.above * off_tip * max(z - hindsight.tops[tree], 0.0) ** 2
+            rate *= hindsight.surcharge[tree, hindsight.layer[a]]
         paid = cost[a, way] * (1 - costs.fading)
 
         for link in range(starts[a], starts[a + 1]):
             b = neighbours[link]
             if settled[b] == 2 or (settled[b] == 1 and (owner[b, 0] == tree or cost[b, 0] == 0)):
+                continue
+            if tree == hindsight.barred[b]:
                 continue
             dx, dy, dz = centres[b, 0] - x, centres[b, 1] - y, centres[b, 2] - z
             length = np.sqrt(dx * dx + dy * dy + dz * dz) + 1e-6
@@ -177,4 +189,14 @@ def greatest_on_way(order: np.ndarray, parent: np.ndarray, value: np.ndarray) ->
     for piece in order:
         if parent[piece] >= 0 and value[found[parent[piece]]] >= value[piece]:
             found[piece] = found[parent[piece]]
+    return found
+
+
+def greatest_of_each(owner: np.ndarray, value: np.ndarray, stems: int) -> np.ndarray:
+    """For each stem, its piece with the greatest `value`, or -1 if it owns none."""
+    rows = np.flatnonzero(owner >= 0)
+    best, found = np.full(stems, -np.inf, value.dtype), np.full(stems, -1)
+    np.maximum.at(best, owner[rows], value[rows])
+    rows = rows[value[rows] == best[owner[rows]]]
+    found[owner[rows]] = rows
     return found

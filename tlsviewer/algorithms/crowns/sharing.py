@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tlsviewer.algorithms.crowns.axes import Axes, on_stems
+from tlsviewer.algorithms.crowns.caps import caps_of
 from tlsviewer.algorithms.crowns.graph import Graph, graph_of
 from tlsviewer.algorithms.crowns.hidden_stems import hidden_stems
 from tlsviewer.algorithms.crowns.paths import (
@@ -17,6 +18,7 @@ from tlsviewer.algorithms.crowns.paths import (
     find_paths,
     greatest_on_way,
 )
+from tlsviewer.algorithms.crowns.hindsight import hindsight_of
 from tlsviewer.algorithms.crowns.sprigs import with_sprigs_returned
 
 GROUND_DEPTH = 0.25  # m: lower points are ground and litter, unless they lie on a stem
@@ -29,7 +31,6 @@ _LIMB_RISE = 0.5  # the way's least rise for each metre in plan; a neighbour's b
 _BESIDE = 0.3  # m in plan: a way so short need not rise, as the foot lies against the other stem
 _THICKEST_LIMB = 1.25  # of its tree's DBH; a limb's track may have run down into the trunk, and measured that
 _THICKEST_FORK = 2.0  # the same for one that starts on its tree's stem, where a circle may span both leaders
-_BULK, _LAYER = 0.9, 0.2  # of a tree's voxels, counted in layers of so many metres
 CLOSE = 1.5  # a piece was nearly won by an owner whose way costs less than this multiple of the cheapest
 # What lies beyond a wide gap is kept only if there is enough of it to be a bough rather than noise.
 _WIDE_GAP, _WIDE_SPACINGS = 0.6, 4  # m, and times the spacing of the points before it: a gap is wide if it is both
@@ -44,6 +45,7 @@ class Sharing(NamedTuple):
     hidden_feet: np.ndarray  # the lowest piece of each stem that no tree owns and that is not seen near the ground
     is_unopposed: np.ndarray  # of each piece: whether no other owner's way is even within `Costs.rivalry` of its own
     spacing: np.ndarray  # of the points about each piece
+    neck: np.ndarray  # of each stem: the piece on which a doubtful cap hangs, or -1
 
 
 def share_pieces(
@@ -66,39 +68,33 @@ def share_pieces(
     own = stem[on_stem]
     is_real = (host[own] == own) | (centres[on_stem, 2] >= hanging_from[own])  # a limb does not reach the ground
     start[on_stem[is_real]] = host[own[is_real]]
-    everywhere, no_tops = np.ones(len(pieces), bool), np.full(len(host), np.inf)
-    first = find_paths(centres, graph, start, axes, costs, everywhere, no_tops)
+    everywhere = np.ones(len(pieces), bool)
+    first = find_paths(centres, graph, start, axes, costs, everywhere)
     if hidden := hidden_stems(pieces, first):
         start[np.concatenate(hidden)] = GROUND
-        first = find_paths(centres, graph, start, axes, costs, everywhere, no_tops)
+        first = find_paths(centres, graph, start, axes, costs, everywhere)
 
-    # A small tree that touches a tall one's limb wins a sprig far above its own crown. So the trees share their
-    # pieces once more, and this time a way costs more above the bulk of the crown that the first round gave its tree.
-    was = first.owner[:, 0]
-    tops = _bulk_tops(pieces, was, len(host))
-    second = find_paths(centres, graph, start, axes, costs._replace(rivalry=0.0), was >= 0, tops)
-    is_tree = (was >= 0)[:, None]
-    merged = [np.where(is_tree, new, old) for new, old in zip(second[:-1], first[:-1], strict=True)]
-    paths = Paths._make([*merged, np.concatenate([second.order, first.order[was[first.order] < 0]])])
+    # The pieces are shared once more, and now a way costs more above and below the bulk of its tree's crown.
+    was, hindsight = first.owner[:, 0], hindsight_of(pieces, first, len(host))
+    second = find_paths(centres, graph, start, axes, costs._replace(rivalry=0.0), was >= GROUND, hindsight)
+    is_new = second.owner[:, 0] != NOBODY
+    merged = [np.where(is_new[:, None], new, old) for new, old in zip(second[:-1], first[:-1], strict=True)]
+    paths = Paths._make([*merged, np.concatenate([second.order, first.order[~is_new[first.order]]])])
     owner = np.where(_is_stray(pieces, paths, graph.spacing), NOBODY, paths.owner[:, 0])
+    caps = caps_of(pieces, links, gaps, owner, paths, graph.spacing, axes)
     owner = with_sprigs_returned(pieces, owner, paths, graph.spacing, axes)
+    necks = np.full(len(host), -1)
+    for cap in caps:
+        if cap.is_borrowed:
+            owner[cap.pieces] = cap.neighbour
+        elif owner[cap.neck] == cap.stem:
+            necks[cap.stem] = cap.neck
     rival = np.where(first.cost[:, 1] < CLOSE * first.cost[:, 0], first.owner[:, 1], NOBODY)
     rival = np.where(owner == NOBODY, NOBODY, np.where(owner == was, rival, was))
+    rival[(hindsight.barred == OUTSIDE) & (rival == was)] = NOBODY  # a tree has no claim to the skirt that it lost
     is_unopposed = (owner == was) & (first.cost[:, 1] >= costs.rivalry * first.cost[:, 0])
-    return Sharing(owner, paths, rival, host, np.array([stem[0] for stem in hidden], int), is_unopposed, graph.spacing)
-
-
-def _bulk_tops(pieces: np.ndarray, owner: np.ndarray, stems: int) -> np.ndarray:
-    """For each stem, the z below which `_BULK` of its voxels lie."""
-    rows = np.flatnonzero(owner >= 0)
-    if not len(rows):
-        return np.full(stems, np.inf)
-    z = pieces["top"][rows]
-    layer = ((z - z.min()) / _LAYER).astype(np.int64)
-    layers = layer.max() + 1
-    counts = np.bincount(owner[rows] * layers + layer, pieces["voxels"][rows], stems * layers)
-    below = counts.reshape(stems, layers).cumsum(axis=1)
-    return z.min() + _LAYER * (np.count_nonzero(below < _BULK * below[:, -1:], axis=1) + 1)
+    hidden_feet = np.array([stem[0] for stem in hidden], int)
+    return Sharing(owner, paths, rival, host, hidden_feet, is_unopposed, graph.spacing, necks)
 
 
 def _hosts(
@@ -111,8 +107,8 @@ def _hosts(
         return host
     is_standing = (stem >= 0) & ~is_hanging[stem]
     is_open = centres[:, 2] < hanging_from[is_hanging].max() + _FOOT
-    start, tops = np.where(is_standing, stem, start), np.full(len(host), np.inf)
-    paths = find_paths(centres, graph, start, axes, costs._replace(rivalry=0.0), is_open, tops)
+    start = np.where(is_standing, stem, start)
+    paths = find_paths(centres, graph, start, axes, costs._replace(rivalry=0.0), is_open)
     parent, gap = paths.parent[:, 0].copy(), paths.gap[:, 0].copy()
     widest = gap[greatest_on_way(paths.order, parent, gap)]
     origin = greatest_on_way(paths.order, parent, np.zeros_like(gap))

@@ -9,7 +9,7 @@ from tlsviewer.algorithms.crowns.paths import Paths, carried, greatest_on_way
 # Set on plots planted from real trees.
 _GAP, _GAP_SPACINGS = 0.15, 2.5  # m, and times the spacing of the points before it: a sprig lies beyond both
 _MOST_SHARE = 0.25  # of its tree's voxels
-_FROM_TIP = 0.8  # m: a borrowed sprig is reached from so near the top of the rest of its tree,
+_FROM_TIP = 1.3  # m: a borrowed sprig is reached from so near the top of the rest of its tree,
 _RISE = 1.4  # rises so much above that top,
 _OUT = 1.3  # ends so far out from the stem's end, where a leader would not,
 _LENDER = 2.5  # and has the crown of a tree that is as tall so near

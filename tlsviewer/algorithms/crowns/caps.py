@@ -1,0 +1,72 @@
+"""Caps: tops that hang on their tree by a twig, but lie close against another tree's crown.
+
+A tree whose tip reaches into the crown above wins the foliage there, since its ways arrive going straight up. A way
+tells nothing of how much two parts touch, so that is counted here.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tlsviewer.algorithms.crowns.axes import Axes, end_levels
+from tlsviewer.algorithms.crowns.paths import Paths, carried, greatest_of_each, greatest_on_way
+
+# Set on plots planted from real trees. A cap's looseness is the number of its pieces that touch other trees, over
+# the number of links that join it to its own.
+_TOUCH, _TOUCH_SPACINGS = 0.1, 1.5  # m, or times the spacing of the points: a link across less is a touch
+_SPARE_LINKS = 3  # are added to those, so that a few touches do not make a bare twig loose
+_DOUBTFUL, _BORROWED = 1.0, 10.0  # looseness
+_MOST_SHARE = 0.5  # of the tree's voxels
+_RISE = 1.5  # m: a cap makes its tree so much taller
+
+
+class Cap(NamedTuple):
+    stem: int
+    neck: int  # the piece on which it hangs
+    pieces: np.ndarray
+    neighbour: int  # the stem whose crown it touches most
+    is_borrowed: bool  # whether it is surely that one's
+
+
+def caps_of(
+    pieces: np.ndarray, links: np.ndarray, gaps: np.ndarray, owner: np.ndarray, paths: Paths, spacing: np.ndarray,
+    axes: Axes,
+) -> list[Cap]:  # fmt: skip
+    z, parent = pieces["top"], paths.parent[:, 0].copy()
+
+    def hanging(load: np.ndarray) -> np.ndarray:
+        return carried(paths.order, parent, load.astype(np.float32))
+
+    highest = greatest_of_each(owner, z, len(axes.base))
+    top, is_top = np.append(z, -np.inf)[highest], np.zeros(len(z), bool)
+    is_top[highest[highest >= 0]] = True
+    on_way = hanging(is_top) > 0
+    from_top = np.where(on_way, hanging(on_way), np.inf).astype(np.float32)
+    joint = greatest_on_way(paths.order, parent, -from_top)  # where each piece's way leaves that to the top
+
+    a, b = links[gaps < np.maximum(_TOUCH, _TOUCH_SPACINGS * spacing[links[:, 0]])].T
+    is_across = joint[a] != joint[b]
+    a, b = a[is_across], b[is_across]
+    is_own, is_foreign = owner[a] == owner[b], (owner[a] != owner[b]) & (owner[a] >= 0) & (owner[b] >= 0)
+    touched = np.full(len(z), -1)
+    touched[a[is_foreign]], touched[b[is_foreign]] = owner[b[is_foreign]], owner[a[is_foreign]]
+    # A link joins every cap that holds its upper end and not its lower one.
+    a, b = joint[a[is_own]], joint[b[is_own]]
+    upper, lower = np.where(from_top[a] < from_top[b], (a, b), (b, a))
+    joins = hanging(on_way * (np.bincount(upper, minlength=len(z)) - np.bincount(lower, minlength=len(z))))
+    looseness = hanging(touched >= 0) / (joins + _SPARE_LINKS)
+
+    necks = np.flatnonzero(on_way & (looseness >= _DOUBTFUL) & (owner >= 0))
+    necks = necks[z[necks] > end_levels(axes)[owner[necks]]]
+    caps = []
+    for stem in np.unique(owner[necks]).tolist():
+        rows, own_necks = np.flatnonzero(owner == stem), necks[owner[necks] == stem]
+        for neck in own_necks[np.argsort(-looseness[own_necks], kind="stable")].tolist():
+            is_cap = from_top[joint[rows]] <= from_top[neck]
+            is_small = pieces["voxels"][rows[is_cap]].sum() < _MOST_SHARE * pieces["voxels"][rows].sum()
+            if is_small and top[stem] > z[rows[~is_cap]].max() + _RISE:
+                neighbour = int(np.bincount(touched[rows[is_cap]] + 1)[1:].argmax())
+                is_borrowed = looseness[neck] > _BORROWED and top[neighbour] > top[stem] - _RISE
+                caps.append(Cap(stem, neck, rows[is_cap], neighbour, bool(is_borrowed)))
+                break
+    return caps
