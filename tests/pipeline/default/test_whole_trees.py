@@ -121,14 +121,14 @@ def test_a_tip_that_reaches_into_the_crown_above_does_not_keep_it(measure):
 
 
 def test_a_swelling_is_doubted_at_breast_height_but_not_below_it(measure):
-    def swollen(x, low, high):
-        parts = (0, low, 0.3), (low, high, 0.37), (high, 9, 0.3)
+    def swollen(x, high):
+        parts = (0, high - 0.8, 0.3), (high - 0.8, high, 0.35), (high, high + 0.2, 0.322), (high + 0.2, 9, 0.3)
         return [*(tube((x, 0, a), (x, 0, b), d, d, 3000) for a, b, d in parts), clump((x, 0, 10), 1.6)]
 
-    result = measure([np.vstack([ground(-4, 9), *swollen(0, 0.4, 1.2), *swollen(5, 1.0, 1.6)])])
+    result = measure([np.vstack([ground(-4, 9), *swollen(0, 1.2), *swollen(5, 1.6)])])
     below, at = result.at([(0, 0), (5, 0)])
     assert below.dbh == pytest.approx(0.3, abs=0.025) and "taper jumps" not in kinds(below)
-    assert at.needs_review
+    assert "taper jumps" in kinds(at)
 
 
 def test_a_crown_from_outside_the_cloud_goes_to_no_tree(measure):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tlsviewer.algorithms.crowns.axes import Axes, end_levels
+from tlsviewer.algorithms.crowns.axes import STEP, Axes, end_levels
 from tlsviewer.algorithms.crowns.paths import Paths, carried, greatest_of_each, greatest_on_way
 
 # Set on plots planted from real trees. A cap's looseness is the number of its pieces that touch other trees, over
@@ -16,7 +16,8 @@ from tlsviewer.algorithms.crowns.paths import Paths, carried, greatest_of_each, 
 _TOUCH, _TOUCH_SPACINGS = 0.1, 1.5  # m, or times the spacing of the points: a link across less is a touch
 _SPARE_LINKS = 3  # are added to those, so that a few touches do not make a bare twig loose
 _DOUBTFUL, _BORROWED = 1.0, 10.0  # looseness
-_MOST_SHARE = 0.5  # of the tree's voxels
+_MOST_SHARE = 0.7  # of the tree's voxels that are not stem: there is a crown below a cap
+_VOXELS_PER_AREA = 200  # for each square metre of bark, at most
 _RISE = 1.5  # m: a cap makes its tree so much taller
 
 
@@ -32,7 +33,7 @@ def caps_of(
     pieces: np.ndarray, links: np.ndarray, gaps: np.ndarray, owner: np.ndarray, paths: Paths, spacing: np.ndarray,
     axes: Axes,
 ) -> list[Cap]:  # fmt: skip
-    z, parent = pieces["top"], paths.parent[:, 0].copy()
+    z, voxels, parent = pieces["top"], pieces["voxels"], paths.parent[:, 0].copy()
 
     def hanging(load: np.ndarray) -> np.ndarray:
         return carried(paths.order, parent, load.astype(np.float32))
@@ -61,9 +62,10 @@ def caps_of(
     caps = []
     for stem in np.unique(owner[necks]).tolist():
         rows, own_necks = np.flatnonzero(owner == stem), necks[owner[necks] == stem]
+        stem_voxels = _VOXELS_PER_AREA * 2 * np.pi * STEP * axes.reach[axes.starts[stem] : axes.starts[stem + 1]].sum()
         for neck in own_necks[np.argsort(-looseness[own_necks], kind="stable")].tolist():
             is_cap = from_top[joint[rows]] <= from_top[neck]
-            is_small = pieces["voxels"][rows[is_cap]].sum() < _MOST_SHARE * pieces["voxels"][rows].sum()
+            is_small = voxels[rows[is_cap]].sum() < _MOST_SHARE * (voxels[rows].sum() - stem_voxels)
             if is_small and top[stem] > z[rows[~is_cap]].max() + _RISE:
                 neighbour = int(np.bincount(touched[rows[is_cap]] + 1)[1:].argmax())
                 is_borrowed = looseness[neck] > _BORROWED and top[neighbour] > top[stem] - _RISE

@@ -2,7 +2,8 @@
 
 Above the bulk, that is a sprig which a small tree won from a tall one's limb. Below it, it is a skirt: foliage about
 a stem, under a bare stretch of it. Most skirts are the crown of a low tree or a shrub that the stem runs through.
-Such parts only cost their tree more, so it keeps those that no other reaches.
+Such parts only cost their tree more, so it keeps those that no other reaches. A skirt costs every tree more that is
+not lower than the crown above it.
 """
 
 import numpy as np
@@ -28,23 +29,28 @@ def hindsight_of(pieces: np.ndarray, paths: Paths, stems: int) -> Hindsight:
     counts = np.bincount(owner[rows] * layers + layer[rows], voxels[rows], stems * layers).reshape(stems, layers)
     below = counts.cumsum(axis=1)
     tops = floor + _LAYER * (np.count_nonzero(below < _BULK * below[:, -1:], axis=1) + 1.0)
-    surcharge = np.clip((_bulges(counts) / _USUAL_BULGE) ** 2, 1, _MOST_SURCHARGE).astype(np.float32)
+    bulge, crown_layer = _bulges(counts)
 
-    is_skirt = np.zeros(len(pieces), bool)
-    is_skirt[rows] = surcharge[owner[rows], layer[rows]] > 1
-    crown = np.where(is_skirt, 0, voxels).astype(np.float32)
+    surcharge, crown_above = np.ones(len(pieces), np.float32), np.zeros(len(pieces), np.float32)
+    surcharge[rows] = np.clip((bulge[owner[rows], layer[rows]] / _USUAL_BULGE) ** 2, 1, _MOST_SURCHARGE)
+    crown_above[rows] = floor + _LAYER * crown_layer[owner[rows]]
+    crown = np.where(surcharge > 1, 0, voxels).astype(np.float32)
     load = carried(paths.order, paths.parent[:, 0].copy(), crown)
-    trunk = rows[load[rows] > _TRUNK * np.bincount(owner[rows], crown[rows])[owner[rows]]]
-    layer[trunk], is_skirt[trunk] = layers - 1, False  # the highest layer is no tree's skirt
+    surcharge[rows[load[rows] > _TRUNK * np.bincount(owner[rows], crown[rows])[owner[rows]]]] = 1
     # A shrub may win a skirt, and nothing else. A tree outside the cloud shows no low crown that a skirt could be.
-    barred = np.select([is_skirt, owner >= 0], [OUTSIDE, GROUND], NOBODY).astype(np.int32)
-    return Hindsight(tops, surcharge, layer, barred)
+    barred = np.select([surcharge > 1, owner >= 0], [OUTSIDE, GROUND], NOBODY).astype(np.int32)
+    return Hindsight(tops, surcharge, crown_above, barred)
 
 
-def _bulges(counts: np.ndarray) -> np.ndarray:
-    """For each tree and layer, how many times as full it gets, there or higher up, as a waist further above."""
+def _bulges(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each tree and layer, how many times as full it gets, there or higher up, as a waist further above.
+
+    And for each tree, the layer in which the crown above its skirt starts.
+    """
     downwards = counts[:, ::-1].astype(float)
     fullness = uniform_filter1d(downwards, _SMOOTHING, axis=1) + _BARE
     is_under = downwards.cumsum(axis=1) - downwards > _LEAST_ABOVE * downwards.sum(axis=1, keepdims=True)
     waist = np.minimum.accumulate(np.where(is_under, fullness, np.inf), axis=1)
-    return np.maximum.accumulate(fullness / waist, axis=1)[:, ::-1]
+    bulge = np.maximum.accumulate(fullness / waist, axis=1)
+    narrowest = np.take_along_axis(waist, (bulge > _USUAL_BULGE).argmax(axis=1, keepdims=True), axis=1)
+    return bulge[:, ::-1], np.count_nonzero(waist < _USUAL_BULGE * narrowest, axis=1)

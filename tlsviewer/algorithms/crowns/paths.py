@@ -63,8 +63,8 @@ class Hindsight(NamedTuple):
     """What an earlier search showed of the crowns' shapes."""
 
     tops: np.ndarray  # for each stem, the z above which its ways cost more
-    surcharge: np.ndarray  # (stems, layers): the factor on a stem's ways through a layer
-    layer: np.ndarray  # of each piece
+    surcharge: np.ndarray  # for each piece, the factor on ways through it,
+    crown_above: np.ndarray  # of those stems whose `tops` are above this z
     barred: np.ndarray  # for each piece, an owner that may not have it, or NOBODY
 
 
@@ -80,8 +80,8 @@ def find_paths(
     """`start` is the owner whose way starts at each piece, or NOBODY. Only pieces that are `is_open` are entered."""
     rates, start = (0.3 / np.maximum(axes.dbh, 0.03)) ** costs.thinness, start.astype(np.int32)
     if hindsight is None:
-        no_tops, no_surcharge = np.full(len(rates), np.inf), np.ones((len(rates), 1), np.float32)
-        hindsight = Hindsight(no_tops, no_surcharge, np.zeros_like(start), np.full_like(start, NOBODY))
+        ones = np.ones(len(start), np.float32)
+        hindsight = Hindsight(np.full(len(rates), np.inf), ones, ones, np.full_like(start, NOBODY))
     return Paths(*_search(centres, graph, start, axes, rates, costs, is_open, hindsight))
 
 
@@ -138,7 +138,7 @@ def _search(
             )
             off_tip = min(costs.at_tip + (out / costs.tip_width) ** 2, 1.0)
             rate *= 1 + costs.above * off_tip * max(z - hindsight.tops[tree], 0.0) ** 2
-            rate *= hindsight.surcharge[tree, hindsight.layer[a]]
+            rate *= hindsight.surcharge[a] if hindsight.tops[tree] > hindsight.crown_above[a] else 1.0
         paid = cost[a, way] * (1 - costs.fading)
 
         for link in range(starts[a], starts[a + 1]):

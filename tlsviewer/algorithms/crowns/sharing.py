@@ -8,6 +8,7 @@ from tlsviewer.algorithms.crowns.axes import Axes, on_stems
 from tlsviewer.algorithms.crowns.caps import caps_of
 from tlsviewer.algorithms.crowns.graph import Graph, graph_of
 from tlsviewer.algorithms.crowns.hidden_stems import hidden_stems
+from tlsviewer.algorithms.crowns.hindsight import hindsight_of
 from tlsviewer.algorithms.crowns.paths import (
     GROUND,
     NOBODY,
@@ -18,7 +19,6 @@ from tlsviewer.algorithms.crowns.paths import (
     find_paths,
     greatest_on_way,
 )
-from tlsviewer.algorithms.crowns.hindsight import hindsight_of
 from tlsviewer.algorithms.crowns.sprigs import with_sprigs_returned
 
 GROUND_DEPTH = 0.25  # m: lower points are ground and litter, unless they lie on a stem
