@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tlsviewer.algorithms.stems.groups import WINDOW_BITS, distinct, group_numbers
 from tlsviewer.algorithms.stems.shifts import shifts_at
 from tlsviewer.model.frame import Box
 from tlsviewer.model.scan import Points
@@ -19,9 +20,6 @@ WINDOW = 5.0  # s: a walker's drift changes by a few millimetres in this time
 _WINDOWS_OF_A_PASS = 3  # a tripod or a flight line sees one spot in fewer
 _PROBED_STEMS = 20
 _PROBE_RADIUS, _PROBE_MARGIN, _PROBE_HEIGHT = 0.1, 0.05, 0.5  # m: the least radius, beyond it, and above and below
-
-_WINDOW_BITS = 30  # a group's number holds its time window in these low bits, and its scan above them
-_LATEST = 1e15  # windows
 
 
 def group_seconds(site: Site, candidates: np.ndarray) -> float:
@@ -37,7 +35,7 @@ def group_seconds(site: Site, candidates: np.ndarray) -> float:
             reach, z = np.fmax(candidate["radius"], _PROBE_RADIUS) + _PROBE_MARGIN, candidate["z"]
             box = Box.around(candidate["x"], candidate["y"], reach)
             points = store.within(box, (z - _PROBE_HEIGHT, z + _PROBE_HEIGHT), ("scan", "time"))
-            visits += np.unique(np.unique(_numbers(points, WINDOW)) >> _WINDOW_BITS, return_counts=True)[1].tolist()
+            visits += np.unique(np.unique(_numbers(points, WINDOW)) >> WINDOW_BITS, return_counts=True)[1].tolist()
             spans.append(np.nan_to_num(np.asarray(points.time)).max(initial=0))
         if visits and np.mean(visits) >= _WINDOWS_OF_A_PASS:
             return WINDOW
@@ -64,16 +62,11 @@ def groups_of(site: Site, points: Points) -> np.ndarray:
 
 def numbered(site: Site, number: np.ndarray, x: float, y: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """From `groups_of`: the distinct numbers, each point's index among them, and each group's shift near (x, y)."""
-    changes = (number[1:] != number[:-1]).nonzero()[0]
-    numbers = np.array(sorted({*number[changes].tolist(), *number[-1:].tolist()}) or [0], np.int64)
-    return numbers, numbers.searchsorted(number), shifts_at(site.shifts, x, y, numbers)
+    numbers, index = distinct(number)
+    if not len(numbers):
+        numbers = np.zeros(1, np.int64)
+    return numbers, index, shifts_at(site.shifts, x, y, numbers)
 
 
 def _numbers(points: Points, seconds: float) -> np.ndarray:
-    numbers = np.asarray(points.scan).astype(np.int64) << _WINDOW_BITS
-    if seconds and points.time is not None:
-        window = points.time / seconds
-        if not np.abs(window).max(initial=0) <= _LATEST:
-            window = np.nan_to_num(window, posinf=0, neginf=0).clip(-_LATEST, _LATEST)
-        numbers |= np.floor(window).astype(np.int64) & ((1 << _WINDOW_BITS) - 1)
-    return numbers
+    return group_numbers(np.asarray(points.scan), points.time, seconds)

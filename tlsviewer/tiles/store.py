@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from tlsviewer.algorithms import cells, picking
+from tlsviewer.algorithms.rows import even_steps
 from tlsviewer.algorithms.terrain.raster import Terrain
 from tlsviewer.algorithms.voxel_boxes import VoxelBoxes
 from tlsviewer.disk import patiently, remove_folder, sync
@@ -167,9 +168,9 @@ class PointStore:
     ) -> Points:
         """The points within a horizontal radius of a polyline (k, 3) that rises in z, between its ends."""
         low, high = float(path[0, 2]), max(float(path[-1, 2]), float(path[0, 2]) + 1e-6)
-        levels = np.linspace(low, high, int((high - low) / _PATH_STEP) + 2)
-        x, y, radius = steps = np.array([np.interp(levels, path[:, 2], row) for row in (path[:, 0], path[:, 1], radii)])
-        box = Box((x - radius).min(), (y - radius).min(), (x + radius).max(), (y + radius).max())
+        levels = even_steps(low, high, int((high - low) / _PATH_STEP) + 2)
+        steps = np.array([np.interp(levels, path[:, 2], row) for row in (path[:, 0], path[:, 1], radii)])
+        box = Box(*(steps[:2] - steps[2]).min(axis=1).tolist(), *(steps[:2] + steps[2]).max(axis=1).tolist())
         return self._pick(box, (low, high), columns, path=steps.T.copy(), spacing=spacing)
 
     def around(self, xyz: np.ndarray, reach: float) -> np.ndarray:

@@ -85,6 +85,8 @@ def _in_line(rings: np.ndarray, first: np.ndarray) -> np.ndarray:
 
 def _without_tangents(candidates: np.ndarray) -> np.ndarray:
     """Drop faint chains that cut into a far better one: they are arcs through its bark and the stray points by it."""
+    if len(candidates) < 2:
+        return candidates
     reach = 2 * candidates["radius"].max() + _LEAN_ALLOWANCE
     pairs = cKDTree(xy_of(candidates)).query_pairs(reach, output_type="ndarray")
     better, worse = candidates.take(pairs[:, 0]), candidates.take(pairs[:, 1])

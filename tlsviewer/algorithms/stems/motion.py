@@ -38,6 +38,11 @@ def bend(height: float) -> float:
     return (max(height, 0.0) / _SWAY_HEIGHT) ** 2
 
 
+def bends(heights: np.ndarray) -> np.ndarray:
+    """`bend` at many heights."""
+    return (np.maximum(heights, 0.0) / _SWAY_HEIGHT) ** 2
+
+
 @kernel
 def motion_of(sums: np.ndarray, offset_sd: float, sway_sd: float) -> Motion:
     """From one row of MOTION_SUMS, and the SDs of the priors."""

@@ -5,6 +5,8 @@ One stem cannot tell a misregistered scan from its own ovality; the stems around
 
 import numpy as np
 
+from tlsviewer.algorithms.cells import first_at_least
+from tlsviewer.algorithms.kernel import kernel
 from tlsviewer.algorithms.rows import xy_of
 
 # One row for each point group on each stem. Projects store the fields in this order; see `as_plain`.
@@ -68,13 +70,23 @@ def disagreement(rows: np.ndarray) -> float:
 
 def shifts_at(rows: np.ndarray, x: float, y: float, numbers: np.ndarray) -> np.ndarray:
     """(k, 2): the shift in x and y near a place, for each of the sorted group `numbers`."""
-    which = np.searchsorted(numbers, rows["group"]).clip(max=len(numbers) - 1)
-    is_wanted = numbers[which] == rows["group"]
-    rows, which = rows.compress(is_wanted), which[is_wanted]
-    nearness = np.exp(-0.5 * ((rows["x"] - x) ** 2 + (rows["y"] - y) ** 2) / _REACH**2)
-    weight = rows["weight"] * (nearness + _FAR_WEIGHT)
-    total = np.bincount(which, weight, len(numbers)) + _PRIOR_WEIGHT
-    return np.column_stack([np.bincount(which, weight * rows[name], len(numbers)) / total for name in ("dx", "dy")])
+    sums = np.zeros((len(numbers), 3))
+    _sum_shifts(rows, float(x), float(y), np.ascontiguousarray(numbers, np.int64), sums)
+    return sums[:, :2] / (sums[:, 2:] + _PRIOR_WEIGHT)
+
+
+@kernel
+def _sum_shifts(rows: np.ndarray, x: float, y: float, numbers: np.ndarray, sums: np.ndarray) -> None:
+    """Add to each group's weighted dx and dy, and to its weight."""
+    for n in range(len(rows)):
+        row = rows[n]
+        k = first_at_least(numbers, np.int64(row["group"]))
+        if k < len(numbers) and numbers[k] == row["group"]:
+            nearness = np.exp(-0.5 * ((row["x"] - x) ** 2 + (row["y"] - y) ** 2) / _REACH**2)
+            weight = row["weight"] * (nearness + _FAR_WEIGHT)
+            sums[k, 0] += weight * row["dx"]
+            sums[k, 1] += weight * row["dy"]
+            sums[k, 2] += weight
 
 
 def _means(key: np.ndarray, values: np.ndarray, weight: np.ndarray, prior_weight: float) -> np.ndarray:

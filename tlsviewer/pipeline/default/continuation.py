@@ -9,7 +9,7 @@ from tlsviewer.algorithms import cells
 from tlsviewer.algorithms.detection import rings
 from tlsviewer.algorithms.detection.chains import ROUGH_SCORE, link_rings
 from tlsviewer.algorithms.detection.upright import upright
-from tlsviewer.algorithms.rows import Row, position_at, xy_of, xyz_of
+from tlsviewer.algorithms.rows import Row, xy_of, xyz_of
 from tlsviewer.algorithms.stems.axis import pose_of, smooth_axis, sure_node
 from tlsviewer.pipeline.default.tracker import TALLEST, Track, follow, follow_any, start_of
 from tlsviewer.pipeline.stages import Site
@@ -27,6 +27,7 @@ _GAP, _GAP_SHARE = 1.0, 6  # m, share: the longest stretch without a circle betw
 _LEAST_LENGTH = 0.5  # m of `Track.length` that the new piece must add
 _BEHIND, _OWN_NODES = 1.5, 2  # a piece with so many nodes within so many metres behind the end is another stem
 _SAME_NODE = 0.1  # m in height
+_MEETING_LEVELS = np.linspace(-0.5, 1, 7)[:, None]  # parts of the way from the end to a circle
 
 
 def continued(site: Site, found: Track) -> Track:
@@ -83,9 +84,12 @@ def _candidates_beyond(site: Site, end: Row, way: int, room: float) -> np.ndarra
 def _meets(circles: np.ndarray, end: Row) -> np.ndarray:
     """Whether each circle's axis passes through the end's, somewhere between the two or just behind the end."""
     gap = circles["z"] - end["z"]
-    levels = [end["z"] + part * gap for part in np.linspace(-0.5, 1, 7)]
-    ends = np.full(len(circles), end)
-    miss = np.min([np.linalg.norm(position_at(circles, z) - position_at(ends, z), axis=1) for z in levels], axis=0)
+    levels = end["z"] + _MEETING_LEVELS * gap
+    x, y = (
+        circles[axis] + circles[tilt] * (levels - circles["z"]) - (end[axis] + end[tilt] * (levels - end["z"]))
+        for axis, tilt in (("x", "tilt_x"), ("y", "tilt_y"))
+    )
+    miss = np.sqrt(x * x + y * y).min(axis=0)
     return miss < _MISS + _MISS_SHARE * end["radius"] + _MISS_PER_METRE * np.abs(gap)
 
 

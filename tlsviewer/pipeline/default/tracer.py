@@ -7,7 +7,7 @@ from tlsviewer.algorithms.fitting.cylinder import FIXED
 from tlsviewer.algorithms.fitting.tape import fit_tape
 from tlsviewer.algorithms.rows import Row, position_at, tilt_of, xy_of, xyz_of
 from tlsviewer.algorithms.stems.axis import Pose, smooth_axis
-from tlsviewer.algorithms.stems.motion import Motion, bend, motion_of
+from tlsviewer.algorithms.stems.motion import Motion, bends, motion_of
 from tlsviewer.algorithms.stems.slicing import MOTION_PRIOR, THICKEST, measure_slices
 from tlsviewer.algorithms.stems.taper import fit_taper, likely_tip
 from tlsviewer.algorithms.terrain.raster import Terrain
@@ -253,7 +253,7 @@ def slices_at(site: Site, found: Track, levels: np.ndarray, base: float) -> np.n
     ends = levels[0] - _PATH_OVERHANG, levels[-1] + _PATH_OVERHANG
     path = smooth_axis(found.nodes, np.linspace(*ends, len(levels) // _SLICES_PER_PATH_NODE + 3))
     swing = max((abs(motion.sway_x) + abs(motion.sway_y) for motion in motions.values()), default=0.0)
-    margin = _MARGIN + _MARGIN_PER_NOISE * axis["noise"].max() + swing * np.array([bend(z - base) for z in path["z"]])
+    margin = _MARGIN + _MARGIN_PER_NOISE * axis["noise"].max() + swing * bends(path["z"] - base)
     corridor = Corridor.about(site, path, margin, found.nodes[0])
     priors, thinnest = _motion_priors(corridor, motions), site.settings.stems.least_thickness
     fits = measure_slices(corridor.xyz, corridor.group, axis, priors, base, thinnest, min(THICKEST, cloud.depth))

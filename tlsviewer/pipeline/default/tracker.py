@@ -5,9 +5,9 @@ from statistics import median
 
 import numpy as np
 
-from tlsviewer.algorithms.rows import Row, position_at, xy_of, xyz_of
+from tlsviewer.algorithms.rows import Row, even_steps, position_at, xy_of, xyz_of
 from tlsviewer.algorithms.stems.axis import NODE, pose_of, smooth_axis, sure_node
-from tlsviewer.algorithms.stems.motion import MOTION_SUMS, bend
+from tlsviewer.algorithms.stems.motion import MOTION_SUMS, bends
 from tlsviewer.algorithms.stems.sections import sorted_by_level
 from tlsviewer.algorithms.stems.tracking import STEP, longest_gap, track
 from tlsviewer.pipeline.point_groups import groups_of, numbered, with_groups
@@ -78,7 +78,9 @@ class Track:
 
 def start_of(candidate: Row) -> Row:
     """A candidate as a node."""
-    return sure_node(pose_of(candidate), candidate["radius"], np.nan_to_num(candidate["noise"]))
+    return sure_node(
+        pose_of(candidate), candidate["radius"], 0.0 if np.isnan(candidate["noise"]) else candidate["noise"]
+    )
 
 
 def follow(
@@ -111,9 +113,9 @@ def follow(
         goes_down = down and first is start
         bottom = min(base + lowest, start["z"]) if goes_down else first["z"]
         end = min(max(first["z"] + reach, end + _LEAST_ADVANCE), max(base + highest, first["z"]))
-        levels = np.linspace(bottom - _OVERHANG, end + _OVERHANG, _CORRIDOR_NODES)
+        levels = even_steps(bottom - _OVERHANG, end + _OVERHANG, _CORRIDOR_NODES)
         axis = smooth_axis(nodes if len(nodes) else start_alone, levels)
-        swing = np.minimum(_SWAY_SDS * sway * np.array([bend(level - base) for level in levels]), _MOST_SWAY_MARGIN)
+        swing = np.minimum(_SWAY_SDS * sway * bends(levels - base), _MOST_SWAY_MARGIN)
         margin = (
             max(_MARGIN, _MARGIN_PER_NOISE * noise)
             + 2 * offset_sd
@@ -135,15 +137,16 @@ def follow(
 def follow_any(site: Site, start: Row, lowest: float = 0.0, highest: float = TALLEST) -> Track:
     """`follow`, also for a stem that is rougher than the cloud's others: lumpy, doubled, or scanned from far off."""
     found = follow(site, start, lowest=lowest, highest=highest)
-    low = found.nodes[found.nodes["z"] < start["z"] + _LOW_PART]
-    noise = max(start["noise"], np.median(low["noise"]) if len(low) else 0.0)
+    low = found.nodes["noise"][found.nodes["z"] < start["z"] + _LOW_PART]
+    noise = max(start["noise"], median(low.tolist() or [0.0]))
     if not _ROUGH * site.calibration.noise + _ROUGH_FLOOR < noise < _ROUGH_SHARE * start["radius"]:
         return found
     rough_site = replace(site, calibration=replace(site.calibration, noise=noise))
     rough = follow(rough_site, start, lowest=lowest, highest=highest)
     if rough.length <= _ROUGH_GAIN * found.length or np.median(rough.nodes["likeness"]) < _ROUGH_LIKENESS:
         return found
-    rough.nodes["roughness"] = [np.median(rough.nodes["noise"][max(n - 2, 0) : n + 3]) for n in range(len(rough.nodes))]
+    noises = rough.nodes["noise"].tolist()
+    rough.nodes["roughness"] = [median(noises[max(n - 2, 0) : n + 3]) for n in range(len(noises))]
     return rough
 
 
