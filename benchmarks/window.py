@@ -167,6 +167,8 @@ def answer_times(project: Path, with_run: bool) -> None:
         return timed(lambda: QTest.keyClick(window, getattr(Qt.Key, f"Key_{name}")), pause)
 
     print(f"{len(session.trees):,} trees, {session.store.count:,} points; 95th percentiles")
+    session.choose(max(session.trees.values(), key=lambda tree: (bool(tree.label), len(tree.stem.slices))).number, 1.3)
+    settle(window)
     report("next slice", [key(name, 0.1) for name in (["Up"] * 25 + ["Down"] * 25) * 2])
     session.lists_leads = False
     report("next tree", [key("Right", 0.4) for _ in range(40)])

@@ -20,16 +20,17 @@ from tlsviewer.model.slices import Status, new_slices
 from tlsviewer.model.stem_geometry import axis_at, breast_height_of, radius_at, rough_dbh
 from tlsviewer.model.tree import Crown, Stem, Tree
 from tlsviewer.pipeline.default import detector, tracer
-from tlsviewer.pipeline.default.fitter import LEAST_POINTS, fitted, judged, points_about, reach_for, section_of
+from tlsviewer.pipeline.default.fitter import LEAST_POINTS, box_about, fitted, judged, reach_for, section_of
 from tlsviewer.pipeline.default.segmentation import axes_of, hanging_from, share_box
 from tlsviewer.pipeline.default.tracker import Track, follow, start_of
 from tlsviewer.pipeline.point_groups import with_groups
 from tlsviewer.pipeline.registry import FITTERS, method_of
 from tlsviewer.pipeline.stages import Section, Site
 from tlsviewer.pipeline.tree_results import measure_points
-from tlsviewer.tiles.part import COLUMNS
+from tlsviewer.tiles.recent_reads import RecentReads
 from tlsviewer.tiles.store import PointStore
 
+_SECTION_COLUMNS = ("scan", "time", "intensity")  # those that the fitters and the slice view use
 _USUAL_THICKNESS = 0.2  # m, for a slice that has none
 _SAME_LEVEL = 0.05  # m: the analyst's circle replaces a slice or a node this near
 _CROWN_ROOM, _CROWN_ROOM_PER_DBH, _MOST_CROWN_ROOM = 3.5, 12.0, 12.0  # m, a factor, m: where a crown is looked for
@@ -59,12 +60,12 @@ class Remeasurer:
         self.site = Site(
             store, settings, method_of(settings), terrain or inventory.terrain, inventory.calibration, shifts
         )
+        self._reads = RecentReads(with_groups(self.site)[0].store, _SECTION_COLUMNS)
 
     def section(self, slice_: np.ndarray, thickness: float | None = None, reach: float | None = None) -> Section:
         thickness = thickness or float(slice_["thickness"]) or _USUAL_THICKNESS
         reach = reach or reach_for(slice_["diameter"] / 2)
-        site, _ = with_groups(self.site)
-        return section_of(site, points_about(site, slice_, thickness, reach, COLUMNS), slice_, thickness, reach)
+        return section_of(self.site, self._reads.within(*box_about(slice_, thickness, reach)), slice_, thickness, reach)
 
     def fit(
         self,

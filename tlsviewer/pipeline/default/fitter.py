@@ -1,7 +1,5 @@
 """Single slices: their points, a fit by any fitter, and the evidence for a circle."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from tlsviewer.algorithms.fitting.circle import RIM_SECTORS, Circle, rim_evidence
@@ -46,11 +44,12 @@ def reach_for(radius: float) -> float:
     return _REACH_SHARE * radius + _REACH if np.isfinite(radius) else _BLIND_REACH
 
 
-def points_about(site: Site, slice_: np.ndarray, thickness: float, reach: float, columns: Iterable[str]) -> Points:
+def box_about(slice_: np.ndarray, thickness: float, reach: float) -> tuple[Box, tuple[float, float]]:
+    """The area and the levels that hold a slice's disc."""
     x, y, z = centres(slice_)
     tilt = float(np.hypot(slice_["tilt_x"], slice_["tilt_y"]))
     depth = thickness / 2 + reach * min(tilt, 1.0)
-    return site.store.within(Box.around(x, y, reach + min(tilt, 1.0) * thickness), (z - depth, z + depth), columns)
+    return Box.around(x, y, reach + min(tilt, 1.0) * thickness), (z - depth, z + depth)
 
 
 def section_of(site: Site, points: Points, slice_: np.ndarray, thickness: float, reach: float) -> Section:

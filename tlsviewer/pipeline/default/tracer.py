@@ -19,10 +19,10 @@ from tlsviewer.pipeline.default import detector
 from tlsviewer.pipeline.default.continuation import continued
 from tlsviewer.pipeline.default.fitter import (
     LEAST_POINTS,
+    box_about,
     fit_default,
     fitted,
     judged,
-    points_about,
     reach_for,
     section_of,
 )
@@ -118,7 +118,7 @@ def lone_section(site: Site, stems: list[Stem]) -> list[Stem]:
     slice_ = new_slices(1)[0]
     slice_["x"], slice_["y"], slice_["z"] = (low + high) / 2
     slice_["thickness"], reach = high[2] - low[2] + 0.01, float(np.hypot(*(high - low)[:2])) / 2
-    points = points_about(site, slice_, slice_["thickness"], reach, ("scan",))
+    points = site.store.within(*box_about(slice_, slice_["thickness"], reach))
     on_a_rim = np.zeros(len(points), bool)
     for stem in stems:
         radius = float(radius_at(stem, slice_["z"]))
