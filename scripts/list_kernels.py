@@ -40,8 +40,14 @@ def main() -> None:
             fetching.warm_views(project)
             fetching.warm_edits(project)
     if lines:
-        for file, own in (listing.LIST, lines[:of_run]), (listing.WINDOW_LIST, lines[of_run:]):
+        for file, own in (listing.LIST, sorted(lines[:of_run], key=_rank)), (listing.WINDOW_LIST, lines[of_run:]):
             file.write_text("".join(f"{line}\n" for line in own), "utf-8", newline="\n")
+
+
+def _rank(line: str) -> int:
+    """Those of reading come first. Then come the longest, which share the cylinder's fit, for one process to take."""
+    name = json.loads(line)[0]
+    return 0 if name.startswith("cells.") else 1 if name.startswith(("detection.rings.", "stems.")) else 2
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ class Entry(NamedTuple):
 
 
 def entries(for_window: bool = False) -> list[Entry]:
-    """Those that Python calls, in the order of a run."""
+    """Those that Python calls."""
     found = []
     for line in (LIST.read_bytes() + (WINDOW_LIST.read_bytes() if for_window else b"")).splitlines():
         name, *arguments = json.loads(line)

@@ -28,6 +28,7 @@ def take_shortcuts(called: Callable[[Any], Container[Any]]) -> None:
         _count_no_borrowed_arrays()
         _remember_types()
         _index_directly()
+        _skip_idle_passes()
 
 
 def _leave_callees_to_callers(called: Callable[[Any], Container[Any]]) -> None:
@@ -180,6 +181,22 @@ def _index_directly() -> None:
         return arrayobj.store_item(self.context, self.builder, kind, item, pointer)
 
     _replace(lowering.Lower, lower_getitem=get_item, lower_setitem=set_item)
+
+
+def _skip_idle_passes() -> None:
+    """Two passes go over every function to look for closures and for expressions of arrays, which few kernels have."""
+    from numba.core import typed_passes, untyped_passes
+
+    inline_closures = untyped_passes.InlineClosureLikes.run_pass
+
+    def inline_if_any(self: Any, state: Any) -> Any:
+        code = state.func_id.code
+        if any(isinstance(constant, type(code)) for constant in code.co_consts):
+            return inline_closures(self, state)
+        return False
+
+    _replace(untyped_passes.InlineClosureLikes, run_pass=inline_if_any)
+    _replace(typed_passes.NopythonRewrites, run_pass=lambda *_: False)
 
 
 def _replace(owner: type, **members: Any) -> None:

@@ -113,20 +113,29 @@ def _left_by(steps: list[tuple[float, float]], height: np.ndarray) -> np.ndarray
     return share
 
 
-@kernel
 def _regress(
     height: np.ndarray, value: np.ndarray, sd: np.ndarray, tip: float, typical: float, at: np.ndarray, with_sd: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The logarithm of the diameter at the heights `at`, and its SD at the first `with_sd` of them."""
-    count = len(height)
-    total = count + len(at)
-    h, form, swell, foot = np.empty(total), np.empty(total), np.empty(total), np.empty(total)
+    h, count = np.concatenate([height, at], dtype=np.float64), len(height)
+    curve, spread, value, sd = np.empty(len(at)), np.empty(with_sd), value.astype(np.float64), sd.astype(np.float64)
+    work = *np.empty((3, len(h))), *np.empty((2, len(h), count)), np.empty((count, count)), *np.empty((2, count))
+    _solve_curve(h, value, sd, sd * sd, float(tip), typical, curve, spread, *work)
+    return curve, spread
+
+
+@kernel
+def _solve_curve(
+    h: np.ndarray, value: np.ndarray, sd: np.ndarray, variance: np.ndarray, tip: float, typical: float,
+    curve: np.ndarray, spread: np.ndarray, form: np.ndarray, swell: np.ndarray, foot: np.ndarray, smooth: np.ndarray,
+    local: np.ndarray, factor: np.ndarray, weights: np.ndarray, column: np.ndarray,
+) -> None:  # fmt: skip
+    """Fill in `curve` and `spread`; the rest are for work. `h` has the slices' heights, then the curve's."""
+    count, total = len(value), len(h)
     for n in range(total):
-        h[n] = height[n] if n < count else at[n - count]
         form[n] = np.log(max(1 - h[n] / tip, 0.01))
         swell[n] = np.exp(-max(h[n], 0.0) / (_SWELL_HEIGHT + _SWELL_HEIGHT_PER_DIAMETER * typical))
         foot[n] = np.exp(-max(h[n], 0.0) / (_FOOT_HEIGHT + typical))
-    smooth, local = np.empty((total, count)), np.empty((total, count))
     for i in range(total):
         for j in range(count):
             apart = abs(h[i] - h[j])
@@ -136,7 +145,6 @@ def _regress(
 
     # Outliers are weighed down round by round, much as Student's t would. Only the last round allows short
     # departures, or the curve would bend to a run of bad slices and they would not stand out.
-    factor, weights, variance = np.empty((count, count)), np.empty(count), sd * sd
     level = np.log(typical)
     for attempt in range(_ROUNDS):
         is_last = attempt == _ROUNDS - 1
@@ -150,45 +158,45 @@ def _regress(
             miss = weights[i] * (variance[i] + _LOCAL_SD**2)
             variance[i] = sd[i] ** 2 * (1 + (miss * miss / (sd[i] ** 2 + _LOCAL_SD**2) / _OUTLIER_SDS**2) ** 2)
 
-    curve, spread, column = np.empty(len(at)), np.empty(with_sd), np.empty(count)
-    for k in range(len(at)):
+    for k in range(len(curve)):
         i = count + k
         curve[k] = level + POWER * form[i] + _SWELL * swell[i]
         for j in range(count):
             column[j] = smooth[i, j] + local[i, j]
             curve[k] += column[j] * weights[j]
-        if k < with_sd:
+        if k < len(spread):
             substitute(factor, column, count)
             left = 1 + (POWER_SD * form[i]) ** 2 + (_SWELL_SD * swell[i]) ** 2 + (_FOOT_SD * foot[i]) ** 2
             left += _BROAD_SD**2 + _LOCAL_SD**2
             for j in range(count):
                 left -= column[j] * (smooth[i, j] + local[i, j])
             spread[k] = np.sqrt(max(left, 0.0))
-    return curve, spread
 
 
-@kernel
 def never_rising(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The nearest non-increasing sequence, by pooling adjacent violators.
 
-    SciPy's `isotonic_regression` gives the same. But for 100 values it took 80 µs against 3 µs, and importing it
+    SciPy's `isotonic_regression` gives the same. But for 100 values it took 80 µs against a few, and importing it
     would add 0.2 s to the first edit.
     """
-    mean, weight, size, pools = values.copy(), weights.copy(), np.ones(len(values), np.int64), 0
-    for n in range(len(values)):
-        mean[pools], weight[pools], size[pools] = values[n], weights[n], 1
+    mean, size = values.astype(np.float64), np.empty(len(values), np.int64)
+    pools = _pool(mean, weights.astype(np.float64), size)
+    return mean[:pools].repeat(size[:pools])
+
+
+@kernel
+def _pool(mean: np.ndarray, weight: np.ndarray, size: np.ndarray) -> int:
+    """Turn the values and their weights into those of the pools, fill in their sizes, and return how many."""
+    pools = 0
+    for n in range(len(mean)):
+        mean[pools], weight[pools], size[pools] = mean[n], weight[n], 1
         pools += 1
         while pools > 1 and mean[pools - 1] > mean[pools - 2]:
             pools -= 1
             joint = weight[pools - 1] + weight[pools]
             mean[pools - 1] = (mean[pools - 1] * weight[pools - 1] + mean[pools] * weight[pools]) / joint
             weight[pools - 1], size[pools - 1] = joint, size[pools - 1] + size[pools]
-    result, n = np.empty(len(values)), 0
-    for pool in range(pools):
-        for _ in range(size[pool]):
-            result[n] = mean[pool]
-            n += 1
-    return result
+    return pools
 
 
 def likely_tip(height: np.ndarray, diameter: np.ndarray, sd: np.ndarray) -> tuple[float, float]:
