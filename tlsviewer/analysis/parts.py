@@ -35,7 +35,10 @@ class TreeParts:
 
     def of(self, xyz: np.ndarray, numbers: np.ndarray) -> np.ndarray:
         """The `Part` of each point (n, 3), given the number of its tree, which is 0 for none."""
-        parts, rows = np.zeros(len(xyz), np.uint8), np.flatnonzero(numbers)
+        parts, rows = (
+            np.zeros(len(xyz), np.uint8),
+            np.flatnonzero(numbers != 0),
+        )  # many times quicker with the comparison
         parts[rows] = self._parts.take(nearest_sleeve(self._sleeves, xyz.take(rows, axis=0), numbers.take(rows)))
         return parts
 

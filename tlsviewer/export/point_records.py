@@ -108,12 +108,15 @@ class PointRecords:
             band = sum((height >= limit).view(np.uint8) for limit in CLASS_LIMITS)
             records["classification"] = CLASSES.take(np.maximum(band, 2 * (tree != 0).view(np.uint8)))
 
-        records["scan"] = self._source_ids.take(np.asarray(points.scan))
+        scan = np.asarray(points.scan)
+        records["scan"] = self._source_ids.take(scan[:1] if scan.min() == scan.max() else scan)
         for name in ("intensity", "rgb"):
             if getattr(points, name) is not None:
                 records[name] = getattr(points, name)
         if points.time is not None:
-            records["time"] = np.where(np.isnan(points.time), 0, points.time)
+            records["time"] = (
+                np.where(missing, 0, points.time) if (missing := np.isnan(points.time)).any() else points.time
+            )
         records["returns"] = self._returns(points)
         if self.layout.kept:
             records["kept"] = points.extra
@@ -135,7 +138,7 @@ class PointRecords:
 
     def _returns(self, points: Points) -> np.ndarray:
         only_return = np.uint8(1 + 16)
-        returns = only_return if points.returns is None else np.where(points.returns, points.returns, only_return)
+        returns = only_return if points.returns is None else points.returns + (points.returns == 0) * only_return
         if self.layout.wide:
             return np.asarray(returns)
         if np.any(returns & 0x88):
