@@ -2,11 +2,13 @@
 
 import csv
 from collections.abc import Sequence
-from itertools import chain
 from pathlib import Path
+
+import numpy as np
 
 from tlsviewer.errors import writing
 from tlsviewer.export.log_tables import assortments_table
+from tlsviewer.export.number_lines import LARGEST, number_lines
 from tlsviewer.export.options import ExportOptions
 from tlsviewer.export.results import Results
 from tlsviewer.export.staging import publish, staging
@@ -15,6 +17,8 @@ from tlsviewer.export.tables import all_tables
 from tlsviewer.export.wording import as_text
 from tlsviewer.model.assortment import Assortment
 from tlsviewer.progress import Progress
+
+_NUMBERS_AT_A_TIME = 10_000  # rows
 
 
 def write(results: Results, folder: Path, progress: Progress) -> None:
@@ -35,18 +39,27 @@ def write_table(table: Table, path: Path, options: ExportOptions, progress: Prog
     with path.open("w", encoding="utf-8-sig" if semicolons else "utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file, delimiter=";" if semicolons else ",")
         writer.writerow(table.columns)
-        done, is_numbers = 0, all(column.dtype.kind in "if" for column in table.columns.values())
-        forms = (f"%.{table.decimals[name]}f" if name in table.decimals else "%d" for name in table.columns)
-        line = writer.dialect.delimiter.join(forms) + writer.dialect.lineterminator
+        if _is_numbers(table):  # Such tables are the long ones.
+            form = writer.dialect.delimiter, "," if options.decimal_comma else ".", writer.dialect.lineterminator
+            for start in range(0, len(table), _NUMBERS_AT_A_TIME):
+                progress.report(f"Writing {path.name}", start, len(table))
+                rows = slice(start, start + _NUMBERS_AT_A_TIME)
+                columns = ((values[rows], table.decimals.get(name, 0)) for name, values in table.columns.items())
+                file.write(number_lines(columns, *form))
+            return
+        done = 0
         for batch in table.batches():
             progress.report(f"Writing {path.name}", done, len(table))
-            done += (count := len(next(iter(batch.values()))))
-            if is_numbers:  # Such tables are the long ones, and one formatting call takes half the time of the writer.
-                text = (line * count % tuple(chain.from_iterable(zip(*batch.values(), strict=True)))).replace("nan", "")
-                file.write(text.replace(".", ",") if options.decimal_comma else text)
-                continue
+            done += len(next(iter(batch.values())))
             cells = [_cells(values, table.decimals.get(name), options) for name, values in batch.items()]
             writer.writerows(zip(*cells, strict=True))
+
+
+def _is_numbers(table: Table) -> bool:
+    return all(
+        values.dtype.kind in "if" and not np.any(np.abs(values) >= LARGEST / 10 ** table.decimals.get(name, 0))
+        for name, values in table.columns.items()
+    )
 
 
 def _cells(values: list, decimals: int | None, options: ExportOptions) -> list:
