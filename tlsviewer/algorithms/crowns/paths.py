@@ -145,7 +145,9 @@ def _search(
             b = neighbours[link]
             if settled[b] == 2 or (settled[b] == 1 and (owner[b, 0] == tree or cost[b, 0] == 0)):
                 continue
-            if tree == hindsight.barred[b]:
+            may_win = way == 0 and settled[b] == 0 and paid < cost[b, 0]
+            may_rival = costs.rivalry > 0 and owner[b, 0] != tree and paid < cost[b, 1]
+            if not (may_win or may_rival) or tree == hindsight.barred[b]:
                 continue
             dx, dy, dz = centres[b, 0] - x, centres[b, 1] - y, centres[b, 2] - z
             length = np.sqrt(dx * dx + dy * dy + dz * dz) + 1e-6
@@ -160,12 +162,12 @@ def _search(
             usual = max(costs.gap, costs.sparse_gap * sparseness)
             leap = (min(width, costs.widest_gap) / usual) ** 4 * max(width / costs.widest_gap, 1.0)
             price = paid + rate * effort * (length + leap)
-            if way == 0 and settled[b] == 0 and price < cost[b, 0]:
+            if may_win and price < cost[b, 0]:
                 if owner[b, 0] != tree:
                     owner[b, 1], cost[b, 1], parent[b, 1], gap[b, 1] = owner[b, 0], cost[b, 0], parent[b, 0], gap[b, 0]
                 owner[b, 0], cost[b, 0], parent[b, 0], gap[b, 0] = tree, price, a, width
                 size = offer(keys, heap, slot, size, b, price)
-            elif price < cost[b, 1] and owner[b, 0] != tree:
+            elif may_rival and price < cost[b, 1]:
                 owner[b, 1], cost[b, 1], parent[b, 1], gap[b, 1] = tree, price, a, width
                 if settled[b] == 1 and price < costs.rivalry * cost[b, 0]:
                     size = offer(keys, heap, slot, size, b, price)
