@@ -123,9 +123,8 @@ def _blocks(patches: Tiles) -> list[Box]:
 
 
 def _share_block(site: Site, block: _Block) -> Arrays:
-    graph = segmentation.joined([load(file, "pieces", "keys", "links", "gaps") for file in block.files])
-    pieces, stems = graph.pieces, block.stems
-    sharing, at_edge = segmentation.share_graph(site, graph, stems, block.outlines)
+    patches, stems = (load(file, "pieces", "keys", "links", "gaps") for file in block.files), block.stems
+    pieces, sharing, at_edge = segmentation.share_patches(site, patches, stems, block.outlines)
     evidence = crown_evidence(pieces, sharing, at_edge)
     own = np.flatnonzero(block.core.holds(_feet(stems)))
     doubts = {int(block.rows[n]): list(crown_doubts(pieces, evidence, n, stems[n])) for n in own.tolist()}

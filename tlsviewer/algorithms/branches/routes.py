@@ -62,7 +62,8 @@ def find_routes(centres: np.ndarray, counts: np.ndarray, on_stem: np.ndarray, of
         links.append((pairs[:count], gaps[:count]))
         if size == _SPACE:
             space = np.where(on_stem, 0, (size**3 / np.bincount(cube))[cube])
-    starts, neighbours, gaps = both_ways(*map(np.concatenate, zip(*links, strict=True)), len(centres))
+    pairs, gaps = map(np.concatenate, zip(*links, strict=True))
+    starts, neighbours, gaps = both_ways((pairs, pairs[:0]), (gaps, gaps[:0]), len(centres))
     touching = np.diff(np.searchsorted(np.flatnonzero(gaps < _NO_GAP), starts))
     grain = grain_of(centres, starts, neighbours, gaps, np.zeros(len(centres), np.float32))
     rates = counts**-COSTS.fullness * np.minimum(COSTS.on_axis + (off_axis / COSTS.axis_width) ** 2, 1)

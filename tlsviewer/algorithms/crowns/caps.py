@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tlsviewer.algorithms.crowns.axes import STEP, Axes, end_levels
+from tlsviewer.algorithms.crowns.graph import Graph
 from tlsviewer.algorithms.crowns.paths import Paths, carried, greatest_of_each, greatest_on_way
+from tlsviewer.algorithms.kernel import kernel
 
 # Set on plots planted from real trees. A cap's looseness is the number of its pieces that touch other trees, over
 # the number of links that join it to its own.
@@ -29,10 +31,7 @@ class Cap(NamedTuple):
     is_borrowed: bool  # whether it is surely that one's
 
 
-def caps_of(
-    pieces: np.ndarray, links: np.ndarray, gaps: np.ndarray, owner: np.ndarray, paths: Paths, spacing: np.ndarray,
-    axes: Axes,
-) -> list[Cap]:  # fmt: skip
+def caps_of(pieces: np.ndarray, graph: Graph, owner: np.ndarray, paths: Paths, axes: Axes) -> list[Cap]:
     z, voxels, parent = pieces["top"], pieces["voxels"], paths.parent[:, 0].copy()
 
     def hanging(load: np.ndarray) -> np.ndarray:
@@ -45,16 +44,8 @@ def caps_of(
     from_top = np.where(on_way, hanging(on_way), np.inf).astype(np.float32)
     joint = greatest_on_way(paths.order, parent, -from_top)  # where each piece's way leaves that to the top
 
-    a, b = links[gaps < np.maximum(_TOUCH, _TOUCH_SPACINGS * spacing[links[:, 0]])].T
-    is_across = joint[a] != joint[b]
-    a, b = a[is_across], b[is_across]
-    is_own, is_foreign = owner[a] == owner[b], (owner[a] != owner[b]) & (owner[a] >= 0) & (owner[b] >= 0)
-    touched = np.full(len(z), -1)
-    touched[a[is_foreign]], touched[b[is_foreign]] = owner[b[is_foreign]], owner[a[is_foreign]]
-    # A link joins every cap that holds its upper end and not its lower one.
-    a, b = joint[a[is_own]], joint[b[is_own]]
-    upper, lower = np.where(from_top[a] < from_top[b], (a, b), (b, a))
-    joins = hanging(on_way * (np.bincount(upper, minlength=len(z)) - np.bincount(lower, minlength=len(z))))
+    touched, starting = _touches(graph, owner, joint, from_top)
+    joins = hanging(on_way * starting)
     looseness = hanging(touched >= 0) / (joins + _SPARE_LINKS)
 
     necks = np.flatnonzero(on_way & (looseness >= _DOUBTFUL) & (owner >= 0))
@@ -72,3 +63,25 @@ def caps_of(
                 caps.append(Cap(stem, neck, rows[is_cap], neighbour, bool(is_borrowed)))
                 break
     return caps
+
+
+@kernel
+def _touches(graph: Graph, owner: np.ndarray, joint: np.ndarray, from_top: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each piece, another tree that it touches or -1; and how many links start at it as a joint, less those that end.
+
+    A link within a tree joins every cap that holds its upper end and not its lower one. It counts from both ends.
+    """
+    touched, starting = np.empty(len(owner), np.int32), np.empty(len(owner), np.int32)
+    for a in range(len(owner)):
+        touched[a], starting[a] = -1, 0
+    for a in range(len(owner)):
+        for link in range(graph.starts[a], graph.starts[a + 1]):
+            b = graph.neighbours[link]
+            if graph.gaps[link] < max(_TOUCH, _TOUCH_SPACINGS * graph.spacing[a]) and min(owner[a], owner[b]) >= 0:
+                if owner[a] != owner[b]:
+                    touched[a] = owner[b]
+                else:
+                    step = 1 if from_top[joint[a]] < from_top[joint[b]] else -1
+                    starting[joint[a]] += step
+                    starting[joint[b]] -= step
+    return touched, starting

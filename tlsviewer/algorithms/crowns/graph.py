@@ -28,7 +28,7 @@ def graph_of(centres: np.ndarray, links: np.ndarray, gaps: np.ndarray, is_rooted
 
     clump = _clumps(links, len(centres))
     is_reached = np.bincount(clump, is_rooted, len(centres))[clump] > 0
-    all_links, all_gaps, newly = [links], [gaps], np.flatnonzero(is_reached)
+    bridges, lengths, newly = [links[:0]], [gaps[:0]], np.flatnonzero(is_reached)
     for _ in range(_BRIDGE_ROUNDS):
         free = np.flatnonzero(~is_reached)
         if not len(free) or not len(newly):
@@ -39,11 +39,15 @@ def graph_of(centres: np.ndarray, links: np.ndarray, gaps: np.ndarray, is_rooted
         shortest = np.full(len(centres), np.inf)
         np.minimum.at(shortest, clump[free], length)
         is_bridge = length < shortest[clump[free]] + _BRIDGE_SLACK
-        all_links.append(np.column_stack([free[is_bridge], newly[nearest[is_bridge]]]).astype(np.int32))
-        all_gaps.append(length[is_bridge].astype(np.float32))
+        bridges.append(np.column_stack([free[is_bridge], newly[nearest[is_bridge]]]).astype(np.int32))
+        lengths.append(length[is_bridge].astype(np.float32))
         newly = free[np.isfinite(shortest[clump[free]])]
         is_reached[newly] = True
-    starts, neighbours, gaps = both_ways(np.concatenate(all_links), np.concatenate(all_gaps), len(centres))
+    starts, neighbours, gaps = both_ways(
+        (links, np.concatenate(bridges)), (gaps, np.concatenate(lengths)), len(centres)
+    )
+    neighbours = neighbours.copy()  # which frees the room that the repeated links took
+    gaps = gaps.copy()
     spacing = spacing_of(starts, neighbours, gaps)
     return Graph(starts, neighbours, gaps, spacing, grain_of(centres, starts, neighbours, gaps, spacing))
 
@@ -77,19 +81,25 @@ def _clumps(links: np.ndarray, count: int) -> np.ndarray:
 
 
 @kernel
-def both_ways(links: np.ndarray, gaps: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def both_ways(
+    link_sets: tuple[np.ndarray, ...], gap_sets: tuple[np.ndarray, ...], count: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The first three arrays of a `Graph`. The links come in sets, since joining them would double their memory."""
     ends = np.zeros(count + 2, np.int64)
-    for n in range(len(links)):
-        ends[links[n, 0] + 2] += 1
-        ends[links[n, 1] + 2] += 1
+    for links in link_sets:
+        for n in range(len(links)):
+            ends[links[n, 0] + 2] += 1
+            ends[links[n, 1] + 2] += 1
     for a in range(count):
         ends[a + 2] += ends[a + 1]
-    neighbours, widths = np.empty(2 * len(links), np.int32), np.empty(2 * len(links), np.float32)
-    for n in range(len(links)):
-        for side in range(2):
-            a = links[n, side]
-            neighbours[ends[a + 1]], widths[ends[a + 1]] = links[n, 1 - side], gaps[n]
-            ends[a + 1] += 1
+    neighbours, widths = np.empty(ends[-1], np.int32), np.empty(ends[-1], np.float32)
+    for k in range(len(link_sets)):
+        links, gaps = link_sets[k], gap_sets[k]
+        for n in range(len(links)):
+            for side in range(2):
+                a = links[n, side]
+                neighbours[ends[a + 1]], widths[ends[a + 1]] = links[n, 1 - side], gaps[n]
+                ends[a + 1] += 1
     # Most links were found from both their ends.
     starts, last_seen_from, kept = np.zeros(count + 1, np.int64), np.full(count, -1, np.int32), 0
     for a in range(count):

@@ -37,6 +37,15 @@ _WIDE_GAP, _WIDE_SPACINGS = 0.6, 4  # m, and times the spacing of the points bef
 _VOXELS_PER_METRE = 12  # of gap
 
 
+class Rooted(NamedTuple):
+    """A plot's graph, and where the paths in it start."""
+
+    centres: np.ndarray
+    graph: Graph
+    stem: np.ndarray  # of each piece: the one that it lies on, or -1
+    start: np.ndarray  # of each piece: GROUND, OUTSIDE or NOBODY
+
+
 class Sharing(NamedTuple):
     owner: np.ndarray  # of each piece: a stem's index, or negative
     paths: Paths  # that gave those owners
@@ -48,60 +57,74 @@ class Sharing(NamedTuple):
     neck: np.ndarray  # of each stem: the piece on which a doubtful cap hangs, or -1
 
 
-def share_pieces(
-    pieces: np.ndarray, links: np.ndarray, gaps: np.ndarray, axes: Axes, at_edge: np.ndarray, floor: float,
-    hanging_from: np.ndarray, costs: Costs = Costs(),  # noqa: B008
-) -> Sharing:  # fmt: skip
+def rooted_graph(
+    pieces: np.ndarray, links: np.ndarray, gaps: np.ndarray, axes: Axes, at_edge: np.ndarray, floor: float
+) -> Rooted:
     """`pieces` is of dtype PIECE. `at_edge` marks those where a crown can enter from outside the cloud.
 
-    The cloud holds nothing below the height `floor`. A stem may be a limb if it is seen on its own only from the z
-    `hanging_from`, which is NaN for the others.
+    The cloud holds nothing below the height `floor`.
     """
     centres = np.ascontiguousarray(pieces["centre"])
     stem = on_stems(centres, axes, _ON_STEM)
     is_low = pieces["clearance"] < max(GROUND_DEPTH, floor) + _ROOTED
-    start = np.where(is_low, GROUND, np.where(at_edge, OUTSIDE, NOBODY))
-    graph = graph_of(centres, links, gaps, (stem >= 0) | (start != NOBODY))
+    start = np.select([is_low, at_edge], [GROUND, OUTSIDE], NOBODY).astype(np.int32)
+    return Rooted(centres, graph_of(centres, links, gaps, (stem >= 0) | (start != NOBODY)), stem, start)
 
-    host = _hosts(centres, graph, stem, start, axes, costs, hanging_from)
+
+def share_pieces(
+    pieces: np.ndarray, rooted: Rooted, axes: Axes, hanging_from: np.ndarray, costs: Costs = Costs(),  # noqa: B008
+) -> Sharing:  # fmt: skip
+    """A stem may be a limb if it is seen on its own only from the z `hanging_from`, which is NaN for the others."""
+    centres, graph, stem, _ = rooted
+    host, start = _hosts(rooted, axes, costs, hanging_from), rooted.start.copy()
     on_stem = np.flatnonzero(stem >= 0)
     own = stem[on_stem]
     is_real = (host[own] == own) | (centres[on_stem, 2] >= hanging_from[own])  # a limb does not reach the ground
     start[on_stem[is_real]] = host[own[is_real]]
     everywhere = np.ones(len(pieces), bool)
-    first = find_paths(centres, graph, start, axes, costs, everywhere)
-    if hidden := hidden_stems(pieces, first):
+    paths = find_paths(centres, graph, start, axes, costs, everywhere)
+    if hidden := hidden_stems(pieces, paths):
         start[np.concatenate(hidden)] = GROUND
-        first = find_paths(centres, graph, start, axes, costs, everywhere)
+        del paths  # to save memory
+        paths = find_paths(centres, graph, start, axes, costs, everywhere)
+    was = paths.owner[:, 0].copy()
+    rival = np.where(paths.cost[:, 1] < CLOSE * paths.cost[:, 0], paths.owner[:, 1], NOBODY)
+    is_unopposed = paths.cost[:, 1] >= costs.rivalry * paths.cost[:, 0]
 
     # The pieces are shared once more, and now a way costs more above and below the bulk of its tree's crown.
-    was, hindsight = first.owner[:, 0], hindsight_of(pieces, first, len(host))
-    second = find_paths(centres, graph, start, axes, costs._replace(rivalry=0.0), was >= GROUND, hindsight)
-    is_new = second.owner[:, 0] != NOBODY
-    merged = [np.where(is_new[:, None], new, old) for new, old in zip(second[:-1], first[:-1], strict=True)]
-    paths = Paths._make([*merged, np.concatenate([second.order, first.order[~is_new[first.order]]])])
+    hindsight = hindsight_of(pieces, paths, len(host))
+    paths = _over(paths, find_paths(centres, graph, start, axes, costs._replace(rivalry=0.0), was >= GROUND, hindsight))
+    owner, necks = _owners(pieces, graph, paths, axes)
+    rival = np.where(owner == NOBODY, NOBODY, np.where(owner == was, rival, was))
+    rival[(hindsight.barred == OUTSIDE) & (rival == was)] = NOBODY  # a tree has no claim to the skirt that it lost
+    hidden_feet = np.array([stem[0] for stem in hidden], int)
+    return Sharing(owner, paths, rival, host, hidden_feet, is_unopposed & (owner == was), graph.spacing, necks)
+
+
+def _over(old: Paths, new: Paths) -> Paths:
+    """The new paths, filled up in place with the old ones where they do not reach."""
+    rows = old.order[new.owner[old.order, 0] == NOBODY]
+    for values, earlier in zip(new[:-1], old[:-1], strict=True):
+        values[rows] = earlier[rows]
+    return new._replace(order=np.concatenate([new.order, rows]))
+
+
+def _owners(pieces: np.ndarray, graph: Graph, paths: Paths, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
+    """`Sharing.owner` and `Sharing.neck`: the paths decide, but for strays, sprigs and caps."""
     owner = np.where(_is_stray(pieces, paths, graph.spacing), NOBODY, paths.owner[:, 0])
-    caps = caps_of(pieces, links, gaps, owner, paths, graph.spacing, axes)
+    caps, necks = caps_of(pieces, graph, owner, paths, axes), np.full(len(axes.base), -1)
     owner = with_sprigs_returned(pieces, owner, paths, graph.spacing, axes)
-    necks = np.full(len(host), -1)
     for cap in caps:
         if cap.is_borrowed:
             owner[cap.pieces] = cap.neighbour
         elif owner[cap.neck] == cap.stem:
             necks[cap.stem] = cap.neck
-    rival = np.where(first.cost[:, 1] < CLOSE * first.cost[:, 0], first.owner[:, 1], NOBODY)
-    rival = np.where(owner == NOBODY, NOBODY, np.where(owner == was, rival, was))
-    rival[(hindsight.barred == OUTSIDE) & (rival == was)] = NOBODY  # a tree has no claim to the skirt that it lost
-    is_unopposed = (owner == was) & (first.cost[:, 1] >= costs.rivalry * first.cost[:, 0])
-    hidden_feet = np.array([stem[0] for stem in hidden], int)
-    return Sharing(owner, paths, rival, host, hidden_feet, is_unopposed, graph.spacing, necks)
+    return owner, necks
 
 
-def _hosts(
-    centres: np.ndarray, graph: Graph, stem: np.ndarray, start: np.ndarray, axes: Axes, costs: Costs,
-    hanging_from: np.ndarray,
-) -> np.ndarray:  # fmt: skip
+def _hosts(rooted: Rooted, axes: Axes, costs: Costs, hanging_from: np.ndarray) -> np.ndarray:
     """Let only the stems that stand on the ground grow, and see which of them reaches each of the others."""
+    centres, graph, stem, start = rooted
     host, is_hanging = np.arange(len(axes.base)), np.isfinite(hanging_from)
     if not is_hanging.any():
         return host

@@ -1,6 +1,6 @@
 """The default segmentation on a project's points: which tree each voxel belongs to, by what it is connected to."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from tlsviewer.algorithms.crowns import axes as stem_axes
 from tlsviewer.algorithms.crowns.edge import at_cut_side, outline_corners
 from tlsviewer.algorithms.crowns.pieces import HALO, PIECE, cut_into_pieces
-from tlsviewer.algorithms.crowns.sharing import GROUND_DEPTH, Sharing, share_pieces
+from tlsviewer.algorithms.crowns.sharing import GROUND_DEPTH, Sharing, rooted_graph, share_pieces
 from tlsviewer.algorithms.rows import xy_of
 from tlsviewer.model.frame import Box
 from tlsviewer.model.slices import Status, rim_share
@@ -150,15 +150,19 @@ def share_box(site: Site, axes: stem_axes.Axes, box: Box) -> tuple[np.ndarray, n
     patch = pieces_in(site, box)
     graph = joined([patch])
     nowhere = np.zeros(len(graph.pieces), bool)
-    sharing = share_pieces(*graph, axes, nowhere, site.calibration.floor, np.full(len(axes.dbh), np.nan))
+    rooted = rooted_graph(*graph, axes, nowhere, site.calibration.floor)
+    sharing = share_pieces(graph.pieces, rooted, axes, np.full(len(axes.dbh), np.nan))
     owners = np.append(sharing.owner, -1)[rows_of(graph.pieces["key"], patch["keys"])]
     stem = on_bark(patch["xyz"], axes)
     return patch["xyz"], np.where(stem >= 0, stem, np.append(owners, -1)[patch["piece"]])
 
 
-def share_graph(
-    site: Site, graph: PlotGraph, stems: Sequence[Stem], outlines: tuple[np.ndarray, np.ndarray]
-) -> tuple[Sharing, np.ndarray]:
-    """Also returns which pieces lie at a cut side of the cloud, whose `outlines` are those of `pieces_in`."""
-    at_edge = at_cut_side(graph.pieces["centre"][:, :2], *outlines)
-    return share_pieces(*graph, axes_of(stems), at_edge, site.calibration.floor, hanging_from(site, stems)), at_edge
+def share_patches(
+    site: Site, patches: Iterable[Arrays], stems: Sequence[Stem], outlines: tuple[np.ndarray, np.ndarray]
+) -> tuple[np.ndarray, Sharing, np.ndarray]:
+    """The pieces, their sharing, and which lie at a cut side of the cloud, whose `outlines` are from `pieces_in`."""
+    (pieces, links, gaps), axes = joined(list(patches)), axes_of(stems)
+    at_edge = at_cut_side(pieces["centre"][:, :2], *outlines)
+    rooted = rooted_graph(pieces, links, gaps, axes, at_edge, site.calibration.floor)
+    del links, gaps  # a run needs its most memory in what follows
+    return pieces, share_pieces(pieces, rooted, axes, hanging_from(site, stems)), at_edge
