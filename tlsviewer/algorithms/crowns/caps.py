@@ -67,7 +67,7 @@ def caps_of(pieces: np.ndarray, graph: Graph, owner: np.ndarray, paths: Paths, a
 
 @kernel
 def _touches(graph: Graph, owner: np.ndarray, joint: np.ndarray, from_top: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each piece, another tree that it touches or -1; and how many links start at it as a joint, less those that end.
+    """For each piece, another tree that it touches or -1; and the links that start at that joint, less those that end.
 
     A link within a tree joins every cap that holds its upper end and not its lower one. It counts from both ends.
     """

@@ -43,9 +43,8 @@ def graph_of(centres: np.ndarray, links: np.ndarray, gaps: np.ndarray, is_rooted
         lengths.append(length[is_bridge].astype(np.float32))
         newly = free[np.isfinite(shortest[clump[free]])]
         is_reached[newly] = True
-    starts, neighbours, gaps = both_ways(
-        (links, np.concatenate(bridges)), (gaps, np.concatenate(lengths)), len(centres)
-    )
+    link_sets, gap_sets = (links, np.concatenate(bridges)), (gaps, np.concatenate(lengths))
+    starts, neighbours, gaps = both_ways(link_sets, gap_sets, len(centres))
     neighbours = neighbours.copy()  # which frees the room that the repeated links took
     gaps = gaps.copy()
     spacing = spacing_of(starts, neighbours, gaps)
@@ -82,9 +81,9 @@ def _clumps(links: np.ndarray, count: int) -> np.ndarray:
 
 @kernel
 def both_ways(
-    link_sets: tuple[np.ndarray, ...], gap_sets: tuple[np.ndarray, ...], count: int
+    link_sets: tuple[np.ndarray, np.ndarray], gap_sets: tuple[np.ndarray, np.ndarray], count: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The first three arrays of a `Graph`. The links come in sets, since joining them would double their memory."""
+    """The first three arrays of a `Graph`. The links come in two sets, which are too large to be joined."""
     ends = np.zeros(count + 2, np.int64)
     for links in link_sets:
         for n in range(len(links)):
