@@ -13,7 +13,7 @@ from tlsviewer.model.scan import Points
 from tlsviewer.tiles.store import PointStore
 
 BESIDE, ABOVE = 0.3, 1.2  # m that are read beyond what is asked for, on each side
-KEPT_READS = 4
+KEPT_READS = 8
 
 
 class _Read(NamedTuple):

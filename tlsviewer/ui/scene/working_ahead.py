@@ -1,4 +1,4 @@
-"""While the analyst looks and aims, the slow parts of the likeliest next click on a crown are worked out and kept."""
+"""While the analyst looks and aims, the slow parts of the likeliest next click or key are worked out and kept."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,10 +12,12 @@ from PySide6.QtWidgets import QWidget
 from tlsviewer.errors import InputError
 from tlsviewer.project import limbs
 from tlsviewer.project.edit_methods import state_of
+from tlsviewer.project.edits.slices import nearest_slice
 from tlsviewer.project.state import ProjectState
 from tlsviewer.ui.actions import mending
 from tlsviewer.ui.catch import Catch
 from tlsviewer.ui.scene.company import Company
+from tlsviewer.ui.selection import opening_height
 from tlsviewer.ui.session import Session
 from tlsviewer.ui.views.sketch import pixel_of
 
@@ -71,6 +73,10 @@ class WorkingAhead(QObject):
             steps.append(partial(_rehearse, state, catch, to))
         if place is not None and session.tool is not mending.GIVE_LASSO:
             steps.append(partial(limbs.read_ahead, state, place))
+        if not self._is_aiming and (row := session.place_in_order) is not None:
+            following = session.trees[session.order[(row + 1) % len(session.order)]]
+            slice_ = following.stem.slices[nearest_slice(following, opening_height(following))]
+            steps.append(partial(session.bench.section, slice_))
         if tree and not catch:
             stems = session.stems
             nearest = stems.numbers[np.argsort(np.hypot(*(stems.xy - (tree.x, tree.y)).T))]
