@@ -13,7 +13,7 @@ from tlsviewer.pipeline.dbh_error import beam_blur
 # Tuned on simulated plots, and checked on plots planted from real trees.
 _NEAR = 0.75  # m above and below breast height: the slices that decide the DBH
 _SET_BY_HAND = 0.11  # m: a slice that the analyst set this near breast height ends all doubts about the DBH
-_LITTLE_RIM = 0.33  # of the rim, seen steadily
+_LITTLE_RIM, _MOST_RIM = 0.33, 0.8  # of the rim, seen steadily
 _STEADY_PER_SEEN = 1.2  # the steady share counts for at most this multiple of what single slices see
 _UNCERTAIN = 0.42  # of the tolerance, for the DBH's SD
 _MANY_INSIDE = 0.12  # of the points
@@ -43,13 +43,6 @@ def diameter_doubts(tree: Tree, accepted: np.ndarray) -> Iterator[Doubt]:
             yield Doubt("hidden at breast height", text, nearest, 1.5 + 0.3 * abs(nearest - breast))
         return
 
-    seen = float(min(np.median(steady_rim(near)), _STEADY_PER_SEEN * np.median(rim_share(near))))
-    if seen < _LITTLE_RIM:
-        text = f"Little of the rim seen ({100 * seen:.0f} %)"
-        yield Doubt("little of the rim seen", text, breast, 1.0 + 5 * (_LITTLE_RIM - seen))
-    elif tree.dbh_sd > _UNCERTAIN * tolerance:
-        text = f"The DBH is uncertain (± {100 * tree.dbh_sd:.1f} cm from the fit alone)"
-        yield Doubt("uncertain diameter", text, breast, 3 * tree.dbh_sd / tolerance)
     circles = tried[tried["status"] != Status.FAILED]
     misses = np.abs(circles["diameter"] - np.interp(circles["z"] - tree.z, tree.taper.height, tree.taper.diameter))
     misses = np.maximum(misses - beam_blur(accepted, z, tree.dbh), 0)  # so much is no fault of this tree's slices
@@ -57,6 +50,13 @@ def diameter_doubts(tree: Tree, accepted: np.ndarray) -> Iterator[Doubt]:
     at_breast = misses[np.abs(circles["z"] - z) < _AT_BREAST]
     is_confirmed = len(at_breast) >= _JUMPING_SLICES and at_breast.max() < _CONFIRMING * tolerance
     is_vouched = _is_vouched_for(circles, misses / tolerance, z)
+    seen = float(min(np.median(steady_rim(near)), _STEADY_PER_SEEN * np.median(rim_share(near))))
+    if seen < _LITTLE_RIM:
+        text = f"Little of the rim seen ({100 * seen:.0f} %)"
+        yield Doubt("little of the rim seen", text, breast, 1.0 + 5 * (_LITTLE_RIM - seen))
+    elif tree.dbh_sd > _UNCERTAIN * tolerance and not (is_vouched and is_confirmed and seen > _MOST_RIM):
+        text = f"The DBH is uncertain (± {100 * tree.dbh_sd:.1f} cm from the fit alone)"
+        yield Doubt("uncertain diameter", text, breast, 3 * tree.dbh_sd / tolerance)
     inside = float(np.median(np.nan_to_num(tried["inside"])))
     if inside > _MANY_INSIDE and not is_vouched:
         worst = float(tried["z"][np.nanargmax(tried["inside"])] - tree.z)

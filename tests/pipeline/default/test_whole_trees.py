@@ -120,6 +120,23 @@ def test_a_tip_that_reaches_into_the_crown_above_does_not_keep_it(measure):
     assert large.height == pytest.approx(15, abs=0.2)
 
 
+@pytest.mark.parametrize(("out", "height"), [(0, 13.6), (2, 11)], ids=["on its line", "off its line"])
+def test_a_second_head_is_a_tree_s_own_only_above_its_stem(measure, out, height):
+    head = np.vstack([tube((0, 0, 9.8), (out, 0, 12), 0.02, 0.02, density=8000), clump((out, 0, 12.7), 0.9)])
+    plot = [ground(-5, 9), pole_tree(0, 0.25, 10, 1.6), head, pole_tree(out + 3.2, 0.3, 15, 1.6)]
+    tree, _ = measure([np.vstack(plot)]).at([(0, 0), (out + 3.2, 0)])
+    assert tree.height == pytest.approx(height, abs=0.9) and tree.needs_review == bool(out)
+
+
+def test_ivy_is_not_measured_as_stem(measure):
+    stem, rng = tube((0, 0, 0), (0, 0, 9), 0.28, 0.2, 6000), np.random.default_rng(5)
+    outward = stem[:, :2] / np.linalg.norm(stem[:, :2], axis=1, keepdims=True)
+    is_covered = (stem[:, 2] < 3.5) & (outward[:, 0] > -0.75)
+    stem[is_covered, :2] += outward[is_covered] * rng.normal(0.07, 0.025, (is_covered.sum(), 1)).clip(0.02)
+    (tree,) = measure([np.vstack([ground(-4, 4), stem, clump((0, 0, 10), 1.6)])]).trees
+    assert tree.dbh == pytest.approx(0.27, abs=0.035) and tree.needs_review  # the ivy is 41 cm across
+
+
 def test_a_swelling_is_doubted_at_breast_height_but_not_below_it(measure):
     def swollen(x, high):
         parts = (0, high - 0.8, 0.3), (high - 0.8, high, 0.35), (high, high + 0.2, 0.322), (high + 0.2, 9, 0.3)

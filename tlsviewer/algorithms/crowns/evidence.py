@@ -34,7 +34,7 @@ class CrownEvidence(NamedTuple):
     edge: np.ndarray  # the highest piece of them
     is_overtopped: np.ndarray  # whether a taller tree's crown comes near its top
     unopposed_top: np.ndarray  # its highest piece that no other owner could have won
-    neck: np.ndarray  # the piece on which a doubtful cap hangs
+    neck: np.ndarray  # the piece at which its crown narrows, below a part that may be another's
     top_spacing: np.ndarray  # of the points about its top
     cover: np.ndarray  # the voxels of others that lie just above its top, over its own about that top
 

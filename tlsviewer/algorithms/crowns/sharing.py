@@ -7,6 +7,7 @@ import numpy as np
 from tlsviewer.algorithms.crowns.axes import Axes, on_stems
 from tlsviewer.algorithms.crowns.caps import caps_of
 from tlsviewer.algorithms.crowns.graph import Graph, graph_of
+from tlsviewer.algorithms.crowns.heads import second_heads
 from tlsviewer.algorithms.crowns.hidden_stems import hidden_stems
 from tlsviewer.algorithms.crowns.hindsight import hindsight_of
 from tlsviewer.algorithms.crowns.paths import (
@@ -54,7 +55,7 @@ class Sharing(NamedTuple):
     hidden_feet: np.ndarray  # the lowest piece of each stem that no tree owns and that is not seen near the ground
     is_unopposed: np.ndarray  # of each piece: whether no other owner's way is even within `Costs.rivalry` of its own
     spacing: np.ndarray  # of the points about each piece
-    neck: np.ndarray  # of each stem: the piece on which a doubtful cap hangs, or -1
+    neck: np.ndarray  # of each stem: the piece above which its crown may be another's, or -1
 
 
 def rooted_graph(
@@ -110,7 +111,7 @@ def _over(old: Paths, new: Paths) -> Paths:
 
 
 def _owners(pieces: np.ndarray, graph: Graph, paths: Paths, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
-    """`Sharing.owner` and `Sharing.neck`: the paths decide, but for strays, sprigs and caps."""
+    """`Sharing.owner` and `Sharing.neck`: the paths decide, but for strays, sprigs, caps and second heads."""
     owner = np.where(_is_stray(pieces, paths, graph.spacing), NOBODY, paths.owner[:, 0])
     caps, necks = caps_of(pieces, graph, owner, paths, axes), np.full(len(axes.base), -1)
     owner = with_sprigs_returned(pieces, owner, paths, graph.spacing, axes)
@@ -119,6 +120,10 @@ def _owners(pieces: np.ndarray, graph: Graph, paths: Paths, axes: Axes) -> tuple
             owner[cap.pieces] = cap.neighbour
         elif owner[cap.neck] == cap.stem:
             necks[cap.stem] = cap.neck
+    for head in list(second_heads(pieces, owner, axes)):
+        necks[head.stem] = head.neck
+        if head.is_borrowed:
+            owner[head.pieces] = head.neighbour
     return owner, necks
 
 

@@ -40,10 +40,16 @@ def with_sprigs_returned(
             continue
         if (z[sprig[out < _OUT / 2]] > firm_top[owner[tip]] + _RISE).any():  # the tree's own leader is in it too
             sprig = sprig[np.linalg.norm(centres[sprig, :2] - centres[tip, :2], axis=1) < out]
-        low, high = centres[sprig].min(axis=0) - _LENDER, centres[sprig].max(axis=0) + _LENDER
-        near = firm[(z[firm] > low[2]) & (firm_top[owner[firm]] > z[tip] - _FROM_TIP)]
-        near = near[((centres[near] > low) & (centres[near] < high)).all(axis=1)]
-        distance = cKDTree(centres[sprig]).query(centres[near])[0]
-        if distance.min(initial=np.inf) < _LENDER:
-            result[sprig] = owner[near[distance.argmin()]]
+        if (lender := lender_of(pieces, sprig, firm, owner, firm_top)) >= 0:
+            result[sprig] = lender
     return result
+
+
+def lender_of(pieces: np.ndarray, part: np.ndarray, others: np.ndarray, owner: np.ndarray, tops: np.ndarray) -> int:
+    """Of the trees that own the pieces `others` and are as tall as a part, the one whose crown is nearest, or -1."""
+    centres, z = pieces["centre"], pieces["top"]
+    low, high = centres[part].min(axis=0) - _LENDER, centres[part].max(axis=0) + _LENDER
+    near = others[(z[others] > low[2]) & (tops[owner[others]] > z[part].max() - _FROM_TIP)]
+    near = near[((centres[near] > low) & (centres[near] < high)).all(axis=1)]
+    distance = cKDTree(centres[part]).query(centres[near])[0]
+    return int(owner[near[distance.argmin()]]) if distance.min(initial=np.inf) < _LENDER else -1

@@ -62,7 +62,7 @@ def crown_doubts(pieces: np.ndarray, evidence: CrownEvidence, index: int, stem: 
         text = f"Its top may be a neighbour's: it is sure only up to {height(found.sure_top):.0f} m"
         yield doubt("top contested", text, found.top, 0.9)
     elif found.neck >= 0:
-        text = f"Its top hangs on little at {height(found.neck):.0f} m, and lies against a neighbour's crown"
+        text = f"Its crown narrows at {height(found.neck):.0f} m, and the points above may be its own or a neighbour's"
         yield doubt("top contested", text, found.neck, 0.8)
     elif found.tip_voxels < _SPRIG * found.voxels and is_loose:
         text = f"Its top is a lone sprig, {out(found.top):.0f} m out from the stem, and may be a neighbour's"
