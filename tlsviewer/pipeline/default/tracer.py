@@ -35,7 +35,6 @@ from tlsviewer.pipeline.default.tracker import (
     follow_any,
     reconsidered,
     start_of,
-    without_sheath,
 )
 from tlsviewer.pipeline.point_groups import with_groups
 from tlsviewer.pipeline.stages import Site
@@ -108,7 +107,7 @@ def trace(site: Site, candidate: Row) -> Stem | None:
     is_clear = candidate["score"] >= min(ROUGH_SCORE, site.calibration.depth)
     found = (follow_any if is_clear else follow)(site, start_of(candidate))
     if found.length > _WORTH_RECONSIDERING:
-        found = without_sheath(continued(site, reconsidered(site, found)))
+        found = continued(site, reconsidered(site, found))
     stem = stem_along(site, found) if _is_a_tree(site, found) else None
     return None if stem is None or _is_foliage(stem.slices) else stem
 

@@ -35,10 +35,6 @@ _ROUGH, _ROUGH_FLOOR = 1.5, 0.003  # multiple of the cloud's noise, plus m: a st
 _ROUGH_SHARE = 0.4  # the most scatter that a ring can have
 _ROUGH_LIKENESS, _ROUGH_GAIN = 0.55, 1.15  # it must be this clear, and so many times as long, with its own noise
 
-# For `without_sheath`.
-_SHEATH_NODES, _BARE = 5, 1 / 3  # a sheath has so many nodes, and so many above it have under this part of its scatter
-_LEAST_LAYER, _MOST_LAYER = 0.2, 2.5  # its depth, as a share, and in multiples of its scatter
-
 # For `reconsidered`.
 _LOW_PART = 5  # m from the lowest node
 _ONE_SIDED, _CLEAR = 0.4, 0.8  # the least length of the facing, and the greatest mean likeness
@@ -152,22 +148,6 @@ def follow_any(site: Site, start: Row, lowest: float = 0.0, highest: float = TAL
     noises = rough.nodes["noise"].tolist()
     rough.nodes["roughness"] = [median(noises[max(n - 2, 0) : n + 3]) for n in range(len(noises))]
     return rough
-
-
-def without_sheath(found: Track) -> Track:
-    """Only the bare stem above, if the track began on ivy or shoots.
-
-    Where those end, the track gets sharp and thinner at once, by a layer about as deep as their scatter. A buttress
-    thins by degrees, and a fork by more.
-    """
-    nodes = found.nodes
-    scatter = np.median(nodes["roughness"][:_SHEATH_NODES])
-    bare = np.flatnonzero(nodes["noise"] < _BARE * scatter)
-    if len(bare) < _SHEATH_NODES or bare[0] < _SHEATH_NODES:
-        return found
-    sheath = np.median(nodes["radius"][bare[0] - _SHEATH_NODES : bare[0]])
-    layer = sheath - np.median(nodes["radius"][bare[:_SHEATH_NODES]])
-    return Track(nodes[bare[0] :], found.sums) if _LEAST_LAYER * sheath < layer < _MOST_LAYER * scatter else found
 
 
 def reconsidered(site: Site, found: Track) -> Track:
