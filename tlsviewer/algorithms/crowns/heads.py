@@ -7,7 +7,7 @@ from scipy.ndimage import uniform_filter1d
 
 from tlsviewer.algorithms.crowns.axes import Axes, end_levels
 from tlsviewer.algorithms.crowns.caps import Cap
-from tlsviewer.algorithms.crowns.paths import greatest_of_each
+from tlsviewer.algorithms.crowns.paths import greatest_of_each, voxels_by_layer
 from tlsviewer.algorithms.crowns.sprigs import lender_of
 
 # Set on plots planted from real trees.
@@ -25,11 +25,10 @@ def second_heads(pieces: np.ndarray, owner: np.ndarray, axes: Axes) -> Iterator[
     z, stems, rows = pieces["top"], len(axes.base), np.flatnonzero(owner >= 0)
     top = np.append(z, -np.inf)[greatest_of_each(owner, z, stems)]
     layer = ((top[owner[rows]] - z[rows]) / _LAYER).astype(np.int64)  # counted from each tree's top
-    layers = layer.max(initial=0) + 1
-    counts = np.bincount(owner[rows] * layers + layer, pieces["voxels"][rows], stems * layers).reshape(stems, layers)
+    counts = voxels_by_layer(owner[rows], layer, pieces["voxels"][rows], stems)
     fullness = uniform_filter1d(counts.astype(float), _SMOOTHING, axis=1) + _BARE
     above, below = np.maximum.accumulate(fullness, axis=1), np.maximum.accumulate(fullness[:, ::-1], axis=1)[:, ::-1]
-    depth = _LAYER * np.arange(layers)
+    depth = _LAYER * np.arange(counts.shape[1])
     may_be_neck = (depth > _RISE) & (depth < (top - end_levels(axes))[:, None])
     may_be_neck &= counts.cumsum(axis=1) < _MOST_SHARE * counts.sum(axis=1, keepdims=True)
     swell = np.where(may_be_neck, np.minimum(above, below) / fullness, 0)

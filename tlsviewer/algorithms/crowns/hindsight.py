@@ -9,7 +9,7 @@ not lower than the crown above it.
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from tlsviewer.algorithms.crowns.paths import GROUND, NOBODY, OUTSIDE, Hindsight, Paths, carried
+from tlsviewer.algorithms.crowns.paths import GROUND, NOBODY, OUTSIDE, Hindsight, Paths, carried, voxels_by_layer
 
 # Set on plots planted from real trees.
 _LAYER = 0.2  # m
@@ -24,15 +24,14 @@ _TRUNK = 0.05  # of the crown above: a piece that carries more is trunk or limb,
 def hindsight_of(pieces: np.ndarray, paths: Paths, stems: int) -> Hindsight:
     owner, voxels = paths.owner[:, 0], pieces["voxels"]
     rows, floor = np.flatnonzero(owner >= 0), pieces["top"].min(initial=np.inf)
-    layer = ((pieces["top"] - floor) / _LAYER).astype(np.int32)
-    layers = layer.max(initial=0) + 1
-    counts = np.bincount(owner[rows] * layers + layer[rows], voxels[rows], stems * layers).reshape(stems, layers)
+    layer = ((pieces["top"][rows] - floor) / _LAYER).astype(np.int32)
+    counts = voxels_by_layer(owner[rows], layer, voxels[rows], stems)
     below = counts.cumsum(axis=1)
     tops = floor + _LAYER * (np.count_nonzero(below < _BULK * below[:, -1:], axis=1) + 1.0)
     bulge, crown_layer = _bulges(counts)
 
     surcharge, crown_above = np.ones(len(pieces), np.float32), np.zeros(len(pieces), np.float32)
-    surcharge[rows] = np.clip((bulge[owner[rows], layer[rows]] / _USUAL_BULGE) ** 2, 1, _MOST_SURCHARGE)
+    surcharge[rows] = np.clip((bulge[owner[rows], layer] / _USUAL_BULGE) ** 2, 1, _MOST_SURCHARGE)
     crown_above[rows] = floor + _LAYER * crown_layer[owner[rows]]
     crown = np.where(surcharge > 1, 0, voxels).astype(np.float32)
     load = carried(paths.order, paths.parent[:, 0].copy(), crown)

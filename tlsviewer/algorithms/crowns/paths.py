@@ -202,3 +202,9 @@ def greatest_of_each(owner: np.ndarray, value: np.ndarray, stems: int) -> np.nda
     rows = rows[value[rows] == best[owner[rows]]]
     found[owner[rows]] = rows
     return found
+
+
+def voxels_by_layer(owner: np.ndarray, layer: np.ndarray, voxels: np.ndarray, stems: int) -> np.ndarray:
+    """(stems, layers), from the owner, the layer and the voxels of pieces that all belong to a stem."""
+    layers = layer.max(initial=0) + 1
+    return np.bincount(owner * layers + layer, voxels, stems * layers).reshape(stems, layers)
