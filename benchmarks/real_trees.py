@@ -1,6 +1,6 @@
 """The accuracy on real trees, planted in plots and each alone, as the tables in docs/accuracy.md.
 
-Usage: python benchmarks/real_trees.py LIBRARY WORK [--seeds 12 13 14] [--scenes pinewood ...] [--alone]
+Usage: python benchmarks/real_trees.py LIBRARY WORK [--seeds 12 13 14 15] [--scenes pinewood ...] [--alone]
 
 `planting` describes the library. WORK keeps the planted plots.
 """
@@ -83,7 +83,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("library", type=Path)
     parser.add_argument("work", type=Path)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[12, 13, 14])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[12, 13, 14, 15])
     parser.add_argument("--scenes", nargs="*", default=list(SCENES), choices=SCENES)
     parser.add_argument("--alone", action="store_true", help="also run each tree of the library alone")
     arguments = parser.parse_args()
